@@ -1,0 +1,128 @@
+//! Reads the TOML files that users write: keys in any letter case, errors with their line.
+
+use alloc::{borrow::Cow, format, string::String, string::ToString};
+use core::fmt;
+
+use serde::de::DeserializeOwned;
+use toml::de::{DeTable, DeValue, Deserializer};
+use toml::Spanned;
+
+/// A value that was read but cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct Invalid {
+    /// The dotted key to blame, such as `supply.vcc_rise`.
+    pub key: String,
+    /// The cause and the fix.
+    pub message: String,
+}
+
+impl Invalid {
+    /// Blames `key`.
+    pub fn new(key: impl Into<String>, message: impl Into<String>) -> Self {
+        Self { key: key.into(), message: message.into() }
+    }
+
+    /// Finds the line of `text` that holds the key, or else its nearest table.
+    pub fn locate(self, text: &str) -> FileError {
+        let offset = parse(text).ok().and_then(|table| key_offset(table.get_ref(), &self.key));
+        FileError::at(text, offset, format!("{}: {}", self.key, self.message))
+    }
+}
+
+/// Returns an [`Invalid`] for a key unless a condition holds.
+#[macro_export]
+macro_rules! require {
+    ($condition:expr, $key:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::document::Invalid::new($key, $crate::document::text(format_args!($($message)+))));
+        }
+    };
+}
+
+#[doc(hidden)]
+pub fn text(arguments: fmt::Arguments) -> String {
+    arguments.to_string()
+}
+
+/// What is wrong with a file, and where.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("line {line}: {message}")]
+pub struct FileError {
+    /// Counted from 1.
+    pub line: usize,
+    /// The cause and the fix.
+    pub message: String,
+}
+
+impl FileError {
+    fn at(text: &str, offset: Option<usize>, message: String) -> Self {
+        Self { line: 1 + text.bytes().take(offset.unwrap_or(0)).filter(|&byte| byte == b'\n').count(), message }
+    }
+
+    fn from_toml(text: &str, error: &toml::de::Error) -> Self {
+        let message = error.message();
+        let message = match message.strip_prefix("missing field ") {
+            Some(key) => format!("the key {key} is missing; add it"),
+            None => message.replacen("unknown field", "unknown key", 1),
+        };
+        Self::at(text, error.span().map(|span| span.start), message)
+    }
+}
+
+/// Deserializes `text`, which may declare any `format` up to `newest_format`.
+///
+/// A file with an `incomplete` key is a draft and is refused, quoting that key.
+pub fn read<T: DeserializeOwned>(text: &str, newest_format: u32) -> Result<T, FileError> {
+    let mut table = parse(text)?;
+    if let Some(format) = table.get_mut().remove("format") {
+        let number = format.get_ref().as_integer().and_then(|number| number.as_str().parse::<u32>().ok());
+        if !number.is_some_and(|number| (1..=newest_format).contains(&number)) {
+            let message = format!("this release reads `format = {newest_format}`; write that, or upgrade tvpanel");
+            return Err(FileError::at(text, Some(format.span().start), message));
+        }
+    }
+    if let Some(draft) = table.get_ref().get("incomplete") {
+        let missing = draft.get_ref().as_str().unwrap_or("the missing values");
+        let message = format!("the file is incomplete: fill in {missing} from the datasheet, then delete this line");
+        return Err(FileError::at(text, Some(draft.span().start), message));
+    }
+    T::deserialize(Deserializer::from(table)).map_err(|error| FileError::from_toml(text, &error))
+}
+
+fn parse(text: &str) -> Result<Spanned<DeTable<'_>>, FileError> {
+    let mut table = DeTable::parse(text).map_err(|error| {
+        let mut error = FileError::from_toml(text, &error);
+        error.message += "; write `key = \"value\"`, with straight quotes around words and values that have units";
+        error
+    })?;
+    lower_keys(table.get_mut(), text)?;
+    Ok(table)
+}
+
+fn lower_keys(table: &mut DeTable, text: &str) -> Result<(), FileError> {
+    for (key, mut value) in core::mem::take(table) {
+        lower_keys_within(value.get_mut(), text)?;
+        let lowered = Spanned::new(key.span(), Cow::Owned(key.get_ref().to_ascii_lowercase()));
+        if table.insert(lowered, value).is_some() {
+            let message = format!("{:?} is given twice, in different letter case; keep one", key.get_ref());
+            return Err(FileError::at(text, Some(key.span().start), message));
+        }
+    }
+    Ok(())
+}
+
+fn lower_keys_within(value: &mut DeValue, text: &str) -> Result<(), FileError> {
+    match value {
+        DeValue::Table(table) => lower_keys(table, text),
+        DeValue::Array(items) => items.iter_mut().try_for_each(|item| lower_keys_within(item.get_mut(), text)),
+        _ => Ok(()),
+    }
+}
+
+fn key_offset(table: &DeTable, path: &str) -> Option<usize> {
+    let (first, rest) = path.split_once('.').unwrap_or((path, ""));
+    let (key, value) = table.get_key_value(first)?;
+    value.get_ref().as_table().and_then(|inner| key_offset(inner, rest)).or(Some(key.span().start))
+}

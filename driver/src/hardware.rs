@@ -1,0 +1,115 @@
+//! Carries the sequencer's actions out on `embedded-hal` pins.
+
+use alloc::vec::Vec;
+
+use embedded_hal::digital::OutputPin;
+use embedded_hal::pwm::SetDutyCycle;
+
+use crate::board::Ownership;
+use crate::mode::Mode;
+use crate::plan::Plan;
+use crate::sequencer::Action;
+use crate::signal::{Signal, Stage};
+use crate::units::Duty;
+
+/// A display controller. None of this is called in shared ownership.
+pub trait Video {
+    /// What can go wrong.
+    type Error;
+
+    /// Does all that is slow or may be refused for `mode`, and sends nothing. The panel is still unpowered.
+    fn prepare(&mut self, mode: &Mode) -> Result<(), Self::Error>;
+
+    /// Starts the prepared mode, and returns only once it is on the wire.
+    fn start(&mut self) -> Result<(), Self::Error>;
+
+    /// Returns only once the wire is quiet and nobody else can start it. May be called when it already is.
+    fn stop(&mut self) -> Result<(), Self::Error>;
+}
+
+/// Which device failed.
+#[derive(Debug, thiserror::Error)]
+pub enum Failure<L, P, V> {
+    /// A line.
+    #[error("{0}")]
+    Line(L),
+    /// The PWM.
+    #[error("{0}")]
+    Pwm(P),
+    /// The display controller.
+    #[error("{0}")]
+    Video(V),
+}
+
+/// The devices of one board.
+#[derive(Debug)]
+pub struct Hardware<L, P, V> {
+    /// The output lines, where high means active. [`Signal::Video`] is the gate.
+    pub lines: Vec<(Signal, L)>,
+    /// The PWM. The caller keeps it at [`Plan::pwm_frequency`].
+    pub pwm: P,
+    /// The display controller.
+    pub video: V,
+}
+
+impl<L: OutputPin, P: SetDutyCycle, V: Video> Hardware<L, P, V> {
+    /// Does `action`, calling `moved` straight after each signal has been set.
+    pub fn perform(
+        &mut self,
+        plan: &Plan,
+        action: Action,
+        mut moved: impl FnMut(Signal, Duty),
+    ) -> Result<(), Failure<L::Error, P::Error, V::Error>> {
+        let (stage, rising) = (action.edge.stage, action.edge.rising);
+        let exclusive = plan.board().ownership == Ownership::Exclusive;
+        let gated = plan.board().has_gate;
+        match stage {
+            Stage::Source => {
+                if rising {
+                    // A suspend may have reset the PWM, and an inverted one that is disabled means full on.
+                    self.pwm.set_duty_cycle(0).map_err(Failure::Pwm)?;
+                }
+                if exclusive && rising {
+                    self.video.prepare(&plan.mode()).map_err(Failure::Video)?;
+                }
+                if exclusive && gated {
+                    self.run_video(rising).map_err(Failure::Video)?;
+                }
+            }
+            Stage::Video if !gated => {
+                if exclusive {
+                    self.run_video(rising).map_err(Failure::Video)?;
+                }
+                moved(Signal::Video, rising.into());
+            }
+            Stage::Pwm => {
+                // Rounded up, so that the lamp is never below its lowest duty.
+                let counts = u64::from(plan.pwm_output(action.duty).0) * u64::from(self.pwm.max_duty_cycle());
+                self.pwm.set_duty_cycle(counts.div_ceil(Duty::FULL.0.into()) as u16).map_err(Failure::Pwm)?;
+                moved(Signal::Pwm, action.duty);
+            }
+            _ => {
+                let mut result = Ok(());
+                for (signal, line) in self.lines.iter_mut().filter(|(signal, _)| signal.stage(plan.panel()) == stage) {
+                    if rising && matches!(*signal, Signal::Pin(index) if !plan.high_pins().contains(index)) {
+                        continue;
+                    }
+                    match line.set_state(rising.into()) {
+                        Ok(()) => moved(*signal, rising.into()),
+                        Err(error) => result = Err(Failure::Line(error)),
+                    }
+                }
+                return result;
+            }
+        }
+        Ok(())
+    }
+
+    fn run_video(&mut self, on: bool) -> Result<(), V::Error> {
+        if on {
+            self.video.start()
+        } else {
+            self.video.stop()
+        }
+    }
+}

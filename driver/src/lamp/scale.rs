@@ -1,0 +1,74 @@
+//! The brightness scale: even steps of CIE 1976 lightness from the dimmest legal lamp to full.
+
+use crate::units::Duty;
+
+/// A point on the brightness scale.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Brightness(u16);
+
+impl Brightness {
+    /// Full duty.
+    pub const MAX: Self = Self(1000);
+
+    /// `level`, if it is on the scale.
+    pub fn new(level: u32) -> Option<Self> {
+        u16::try_from(level).ok().map(Self).filter(|&level| level <= Self::MAX)
+    }
+
+    /// The nearest point to `level`.
+    pub fn clamped(level: i64) -> Self {
+        Self(level.clamp(0, Self::MAX.0.into()) as u16)
+    }
+
+    /// From 0 to 1000.
+    pub fn get(self) -> u32 {
+        self.0.into()
+    }
+}
+
+/// Maps brightness to duty, taking the lamp's luminance to be proportional to its duty.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Scale {
+    lowest: Duty,
+    lowest_lightness: f64,
+}
+
+fn luminance(lightness: f64) -> f64 {
+    if lightness <= 8.0 {
+        return lightness * 27.0 / 24389.0;
+    }
+    let root = (lightness + 16.0) / 116.0;
+    root * root * root
+}
+
+/// By bisection, since `core` has no cube root.
+fn lightness(duty: Duty) -> f64 {
+    let (low, _) = (0..40).fold((0.0, 100.0), |(low, high), _| {
+        let middle = (low + high) / 2.0;
+        if luminance(middle) < duty.as_f64() {
+            (middle, high)
+        } else {
+            (low, middle)
+        }
+    });
+    low
+}
+
+impl Scale {
+    /// The scale whose 0 is `lowest`.
+    pub fn new(lowest: Duty) -> Self {
+        Self { lowest, lowest_lightness: lightness(lowest) }
+    }
+
+    /// The duty for `level`.
+    pub fn duty(&self, level: Brightness) -> Duty {
+        let share = f64::from(level.0) / f64::from(Brightness::MAX.0);
+        Duty::from_f64(luminance(self.lowest_lightness + share * (100.0 - self.lowest_lightness))).max(self.lowest)
+    }
+
+    /// The level nearest to `duty`.
+    pub fn level(&self, duty: Duty) -> Brightness {
+        let share = (lightness(duty) - self.lowest_lightness) / (100.0 - self.lowest_lightness);
+        Brightness::clamped((share * f64::from(Brightness::MAX.0) + 0.5) as i64)
+    }
+}

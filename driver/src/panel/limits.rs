@@ -1,0 +1,153 @@
+//! The shapes that a datasheet's figures take, and its tables of intervals.
+
+use alloc::{format, string::String};
+use core::time::Duration;
+
+use serde::Deserialize;
+
+use crate::keywords;
+use crate::units::{Time, Volts};
+
+/// A minimum, typical and maximum.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Range<T> {
+    /// The datasheet's symbol.
+    pub symbol: String,
+    /// The least.
+    pub min: T,
+    /// The usual.
+    pub typ: T,
+    /// The most.
+    pub max: T,
+    /// Why this is an assumption, if it is.
+    pub assumed: Option<String>,
+}
+
+impl<T: PartialOrd + Copy> Range<T> {
+    /// Whether `value` is inside, ends included.
+    pub fn contains(&self, value: T) -> bool {
+        (self.min..=self.max).contains(&value)
+    }
+}
+
+/// A single figure.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Figure<T> {
+    /// The datasheet's symbol.
+    pub symbol: String,
+    /// The figure.
+    pub value: T,
+    /// Why this is an assumption, if it is.
+    pub assumed: Option<String>,
+}
+
+/// The time allowed between two edges, or for a supply's ramp.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Limit {
+    /// The datasheet's symbol.
+    pub symbol: String,
+    /// The shortest; zero still fixes the order.
+    #[serde(default)]
+    pub min: Time,
+    /// The longest.
+    pub max: Option<Time>,
+    /// For option pins: the symbol of the video interval that this one must lie within.
+    pub up_to: Option<String>,
+    /// Why this is an assumption, if it is.
+    pub assumed: Option<String>,
+}
+
+impl Limit {
+    /// Whether `time` is inside, ends included.
+    pub fn allows(&self, time: Duration) -> bool {
+        time >= self.min.0 && self.max.is_none_or(|max| time <= max.0)
+    }
+
+    /// The bounds in words, such as `0 ms to 50 ms`.
+    pub fn bounds(&self) -> String {
+        match (self.max, &self.up_to) {
+            (Some(max), _) => format!("{} to {max}", self.min),
+            (None, Some(other)) => format!("{} to {other}", self.min),
+            (None, None) => format!("{} or more", self.min),
+        }
+    }
+}
+
+/// The limits around VCC and video. "VCC" means a supply that has finished its ramp.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Power {
+    /// The voltage of VCC.
+    pub supply: Volts,
+    /// How fast VCC may rise.
+    pub vcc_rise: Limit,
+    /// VCC good to option pins.
+    pub vcc_to_options: Option<Limit>,
+    /// VCC good to video.
+    pub vcc_to_video: Limit,
+    /// Video to lamp on.
+    pub video_to_lamp: Limit,
+    /// VCC good to lamp on, in a start that lights the lamp.
+    pub vcc_to_lamp: Option<Limit>,
+    /// Lamp off to video off.
+    pub lamp_off_to_video_off: Limit,
+    /// Video off to VCC off.
+    pub video_off_to_vcc_off: Limit,
+    /// Option pins low to VCC off.
+    pub options_off_to_vcc_off: Option<Limit>,
+    /// VCC discharged to VCC on.
+    pub off_time: Limit,
+}
+
+keywords! {
+    /// The level by which an inverter reports a fault.
+    FaultLevel {
+        /// High is a fault.
+        High = "high",
+        /// Low is a fault.
+        Low = "low",
+        /// It has no such output.
+        None = "none",
+    }
+}
+
+/// The limits around the backlight's supply (VBL), dimming signal and enable (BLON).
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Inverter {
+    /// The voltage of VBL; `None` for a backlight with no supply to switch.
+    pub supply: Option<Volts>,
+    /// Whether the set brings its own inverter, with or without a switched supply.
+    #[serde(default)]
+    pub external: bool,
+    /// How fast VBL may rise.
+    pub vbl_rise: Option<Limit>,
+    /// How fast VBL may fall.
+    pub vbl_fall: Option<Limit>,
+    /// VBL good to dimming signal.
+    pub vbl_to_pwm: Option<Limit>,
+    /// Dimming signal to lamp on.
+    pub pwm_to_lamp: Option<Limit>,
+    /// VBL good to lamp on.
+    pub vbl_to_lamp: Option<Limit>,
+    /// Lamp off to VBL off.
+    pub lamp_off_to_vbl_off: Option<Limit>,
+    /// Lamp off to lamp on.
+    pub lamp_off_time: Option<Limit>,
+    /// How it reports a fault; `None` where that is for the board to say.
+    pub fault: Option<FaultLevel>,
+    /// The control pins of its connector.
+    pub control_pins: Option<String>,
+    /// What to do with the dimming input that is not used.
+    pub unused_dimming_input: Option<String>,
+}
+
+impl Inverter {
+    /// Whether a board can have a VBL line for it.
+    pub fn has_supply(&self) -> bool {
+        self.supply.is_some() || self.external
+    }
+}

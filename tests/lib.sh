@@ -1,0 +1,51 @@
+# shellcheck shell=bash
+# Shared by the test scripts: where things are, and how to install what is missing.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+cache=${TVPANEL_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/tvpanel}
+export root cache
+mkdir -p "$cache"
+
+say() { printf '== %s\n' "$*" >&2; }
+die() { printf 'error: %s\n' "$*" >&2; exit 1; }
+as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
+
+# need_packages NAME...: installs those Debian packages that are missing.
+need_packages() {
+    local name missing=()
+    for name; do
+        dpkg-query -W -f '${Status}\n' "$name" 2>/dev/null | grep -q 'ok installed' || missing+=("$name")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    command -v apt-get >/dev/null || die "install your system's equivalent of: ${missing[*]}"
+    say "installing ${missing[*]}"
+    case "${missing[*]}" in *:arm64*) as_root dpkg --add-architecture arm64 ;; esac
+    # One unreachable third-party source must not stop the install; a missing package still does.
+    as_root apt-get update -qq || true
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        "${missing[@]}" >"$cache/apt.log" 2>&1 || { cat "$cache/apt.log" >&2; die "could not install ${missing[*]}"; }
+}
+
+# need_python_tool COMMAND REQUIREMENT: puts a PyPI tool on PATH, in an environment of its own.
+need_python_tool() {
+    local environment=$cache/python/$1
+    if [ ! -x "$environment/bin/$1" ]; then
+        say "installing $2"
+        need_packages python3-venv python3-dev swig
+        /usr/bin/python3 -m venv "$environment"
+        "$environment/bin/pip" install -q "$2"
+    fi
+    PATH=$PATH:$environment/bin
+}
+
+# Prints the folder of Debian's kernel source, unpacking it once.
+kernel_source() {
+    local source=$cache/linux-source-6.12
+    if [ ! -e "$source/.unpacked" ]; then
+        need_packages linux-source-6.12 xz-utils
+        say "unpacking the kernel source"
+        tar -C "$cache" -xf /usr/src/linux-source-6.12.tar.xz
+        touch "$source/.unpacked"
+    fi
+    echo "$source"
+}
