@@ -219,7 +219,7 @@ fn line_length(panel: &Panel, refresh: Hertz, clock: Hertz, v_total: u16) -> u16
 }
 
 fn with_clock(panel: &Panel, refresh: Hertz, clock: Hertz, tolerance_ppm: u64) -> Option<Mode> {
-    let Range { min, max, .. } = panel.timing.h_total;
+    let Range { min, typ, max, .. } = panel.timing.h_total;
     let error = |mode: &Mode| mode.refresh().0.abs_diff(refresh.0);
     (panel.timing.v_total.min..=panel.timing.v_total.max)
         .flat_map(|v_total| {
@@ -227,7 +227,7 @@ fn with_clock(panel: &Panel, refresh: Hertz, clock: Hertz, tolerance_ppm: u64) -
             [shorter, shorter.saturating_add(1)].map(|h| layout(panel, clock.as_khz(), h.clamp(min.0, max.0), v_total))
         })
         .filter(|mode| first_broken(panel, mode).is_none() && error(mode) <= refresh.0 / 1_000_000 * tolerance_ppm)
-        .min_by_key(|mode| (error(mode), distance_from_typical(panel, mode)))
+        .min_by_key(|mode| (error(mode), mode.horizontal.total.abs_diff(typ.0 * u16::from(panel.link.links))))
 }
 
 fn nearest_to_typical(panel: &Panel, refresh: Hertz) -> Option<Mode> {

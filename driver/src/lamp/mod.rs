@@ -132,7 +132,11 @@ impl Governor {
         self.fade = Fade { from: self.scale.level(duty), start: now, length: ADOPTION_FADE, ..self.fade };
         self.account(lamp, now);
         if let (Burn::Deep, Some(rules)) = (self.budget.burn, &lamp.deep_dimming) {
-            self.budget.since = deep_since.unwrap_or(now - rules.longest.value.0);
+            self.budget = match deep_since {
+                Some(since) => Budget { burn: Burn::Deep, since, owed: Duration::ZERO },
+                // A spell of unknown length counts as used up.
+                None => Budget { burn: Burn::Ordinary, since: now, owed: worst_debt(rules) },
+            };
         }
     }
 

@@ -129,11 +129,9 @@ impl Sequencer {
         self.state = self.state_with(&pending);
 
         let target = self.governor.target(&self.plan.panel().lamp, self.faults.climate, now);
-        let dimming = self.progress.up.contains(Stage::Pwm) && !self.progress.inverter_draining;
+        let dimming = self.progress.up.contains(Stage::Pwm) && !pending.contains(&Stage::Pwm.down());
         let dim_at = (dimming && target.duty != self.governor.duty).then(|| self.governor.writable_at(&self.plan));
-        // The lamp lights only on proven video and at the duty that its rules ask for.
-        let lamp_waits = self.video != VideoStatus::Valid || (dim_at.is_some() && target.overridden.is_some());
-        let ready = pending.iter().filter(|&&edge| !(edge == Stage::Lamp.up() && lamp_waits));
+        let ready = pending.iter().filter(|&&edge| edge != Stage::Lamp.up() || self.video == VideoStatus::Valid);
         let next = ready.filter_map(|&edge| Some((times[edge]?, edge))).min();
         match (next, dim_at) {
             (Some((at, edge)), _) if at <= now => {
@@ -156,6 +154,9 @@ impl Sequencer {
     /// Takes the outcome of the action that [`Self::step`] last gave.
     pub fn report(&mut self, action: Action, outcome: Outcome) {
         let (edge, Outcome { began, ended, ok }) = (action.edge, outcome);
+        if !ok {
+            self.events.push(Event::Failed(edge));
+        }
         if !ok && edge.rising {
             self.fail(Fault::Hardware(edge), ended);
         } else if !ok && self.progress.failed_to_fall(edge) {

@@ -136,6 +136,8 @@ pub enum Event {
         /// Whether it will be tried again.
         retry: bool,
     },
+    /// A call failed. Its line may be at either level, so the minimums of both are kept, and a maximum may not be.
+    Failed(Edge),
     /// This limit was not kept.
     Missed(String),
     /// Video went away under a powered panel.

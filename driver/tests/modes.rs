@@ -1,0 +1,136 @@
+//! The solver against the datasheets' timing tables.
+
+mod support;
+
+use proptest::prelude::*;
+use support::datasheet::{Sheet, LC470WUF, SIX, V315H1, V420H1, V460H1, V470H1};
+use support::{assert_mentions, hz, panel, seeded};
+use tvpanel_driver::mode::{self, Axis, Mode};
+
+/// Links, clock per link in MHz, line per link, frame, and the frame rates.
+type Table = (Sheet, u16, [f64; 2], [u16; 2], [u16; 2], &'static [[f64; 2]]);
+
+const TABLES: [Table; 5] = [
+    (V315H1, 2, [60.0, 80.0], [1050, 1150], [1115, 1135], &[[47.0, 53.0], [57.0, 63.0]]),
+    (V420H1, 2, [60.0, 80.0], [1050, 1150], [1115, 1135], &[[47.0, 53.0], [57.0, 63.0]]),
+    (V470H1, 2, [60.0, 80.0], [1050, 1310], [1115, 1197], &[[47.0, 53.0], [57.0, 63.0]]),
+    (V460H1, 4, [60.0, 80.0], [540, 575], [1115, 1135], &[[97.0, 103.0], [117.0, 123.0]]),
+    (LC470WUF, 4, [66.97, 78.0], [520, 680], [1090, 1380], &[[95.0, 121.2]]),
+];
+
+fn solve(sheet: &Sheet, refresh: f64, clock_mhz: Option<f64>) -> Result<Mode, String> {
+    mode::solve(&panel(sheet), hz(refresh), clock_mhz.map(|mhz| hz(mhz * 1e6))).map_err(|error| error.0)
+}
+
+fn figures(mode: Mode) -> (u32, u16, u16) {
+    (mode.clock_khz, mode.horizontal.total, mode.vertical.total)
+}
+
+fn assert_inside((sheet, links, clocks, lines, frames, bands): &Table, mode: Mode, refresh: f64, tolerance: f64) {
+    let (h, v) = (mode.horizontal, mode.vertical);
+    let inside = |value: f64, [min, max]: [f64; 2]| (min - 1e-9..=max + 1e-9).contains(&value);
+    let line_rate = f64::from(mode.clock_khz) / f64::from(h.total);
+    let actual = line_rate * 1e3 / f64::from(v.total);
+    assert!(inside(f64::from(mode.clock_khz) / 1e3 / f64::from(*links), *clocks), "{mode}");
+    assert!(inside(f64::from(h.total / links), lines.map(f64::from)), "{mode}");
+    assert!(inside(v.total.into(), frames.map(f64::from)), "{mode}");
+    assert!(bands.iter().any(|&band| inside(actual, band)), "{mode}");
+    assert!(!sheet.lg_lamp_rules || inside(line_rate, [121.8, 136.4]), "{mode}");
+    assert!((actual / refresh - 1.0).abs() <= tolerance, "{mode} for {refresh}");
+    assert_eq!((h.display, v.display), (1920, 1080));
+    assert!(h.porches().iter().all(|&pixels| pixels > 0 && pixels % links == 0) && !v.porches().contains(&0));
+}
+
+#[test]
+fn the_typical_figures_are_preferred() {
+    for sheet in SIX {
+        let panel = panel(&sheet);
+        assert_eq!(figures(mode::solve(&panel, panel.timing.frame_rates.last().unwrap().typ, None).unwrap()), sheet.mode);
+    }
+    assert_eq!(figures(solve(&V315H1, 50.0, None).unwrap()), (123_750, 2200, 1125));
+    assert_eq!(figures(solve(&V315H1, 60000.0 / 1001.0, None).unwrap()), (148_352, 2200, 1125));
+    assert_eq!(figures(solve(&V460H1, 100.0, None).unwrap()), (247_500, 2200, 1125));
+    assert_eq!(figures(solve(&LC470WUF, 100.0, None).unwrap()), (297_000, 2200, 1350));
+}
+
+#[test]
+fn where_neither_typical_fits_the_mode_stays_near_both() {
+    let (clock, h_total, v_total) = figures(solve(&V470H1, 47.0, None).unwrap());
+    assert!((120_001..148_500).contains(&clock) && h_total > 2200 && v_total > 1125, "{clock} {h_total} {v_total}");
+}
+
+#[test]
+fn sync_pulses_are_short() {
+    let mode = solve(&V315H1, 60.0, None).unwrap();
+    assert_eq!((mode.horizontal.porches(), mode.vertical.porches()), ([138, 4, 138], [4, 1, 40]));
+}
+
+#[test]
+fn a_fixed_clock_stretches_the_blanking() {
+    assert_eq!(figures(solve(&V470H1, 50.0, Some(148.5)).unwrap()), (148_500, 2500, 1188));
+    assert_eq!(figures(solve(&V420H1, 60.0, Some(148.5)).unwrap()), (148_500, 2200, 1125));
+}
+
+#[test]
+fn a_refusal_names_the_limit_and_what_would_work() {
+    assert_mentions(&solve(&V315H1, 50.0, Some(148.5)).unwrap_err(), &["Th", "Tv", "56.89 to 63.42 Hz", "123.75 MHz"]);
+    assert_mentions(&solve(&V315H1, 55.0, None).unwrap_err(), &["47 Hz to 53 Hz (Fr5)", "57 Hz to 63 Hz (Fr6)"]);
+    assert_mentions(&solve(&V460H1, 100.0, Some(297.0)).unwrap_err(), &["247.5 MHz"]);
+    assert_mentions(&solve(&LC470WUF, 100.0, Some(247.5)).unwrap_err(), &["fCLK", "267.88 MHz", "297 MHz"]);
+}
+
+#[test]
+fn modes_from_elsewhere_are_judged() {
+    let judge = |sheet, clock_khz, width, h_total: u16, v_total: u16| {
+        let horizontal = Axis::from_porches(width, [8, 8, h_total - width - 16]);
+        let mode = Mode { clock_khz, horizontal, vertical: Axis::from_porches(1080, [1, 1, v_total - 1082]) };
+        mode::check(&panel(sheet), &mode).err().map_or("legal".into(), |error| error.0)
+    };
+    assert_eq!(judge(&V470H1, 148_500, 1920, 2200, 1125), "legal");
+    assert_mentions(&judge(&V470H1, 148_500, 1920, 2640, 1125), &["2100 to 2620", "Th"]);
+    assert_mentions(&judge(&V315H1, 148_500, 1920, 2201, 1125), &["steps of 2"]);
+    assert_mentions(&judge(&V315H1, 173_000, 1920, 2576, 1120), &["173 MHz", "1/Tc"]);
+    assert_mentions(&judge(&V315H1, 148_500, 1920, 2200, 1136), &["Tv"]);
+    assert_mentions(&judge(&V315H1, 136_000, 1920, 2200, 1125), &["frame rate"]);
+    assert_mentions(&judge(&V315H1, 148_500, 1280, 2200, 1125), &["1920x1080"]);
+    assert_mentions(&judge(&LC470WUF, 297_000, 1920, 2100, 1200), &["fH"]);
+}
+
+#[test]
+fn a_measured_rate_is_trusted_to_half_a_percent() {
+    let (panel, mode) = (panel(&V315H1), solve(&V315H1, 63.0, None).unwrap());
+    let legal = |rate| mode::check_measured(&panel, &mode, hz(rate)).is_ok();
+    assert_eq!([63.3, 63.4, 60.0, 56.8, 56.6].map(legal), [true, false, true, true, false]);
+}
+
+#[test]
+fn the_lg_warns_between_its_bands() {
+    let warned = |rate| mode::warning(&panel(&LC470WUF), hz(rate)).is_some();
+    assert_eq!([100.0, 106.0, 110.0, 114.0].map(warned), [false, false, true, false]);
+    assert_eq!(mode::warning(&panel(&V315H1), hz(60.0)), None);
+}
+
+#[test]
+fn the_ends_of_every_band_are_reached() {
+    for table in &TABLES {
+        for &refresh in table.5.as_flattened() {
+            assert_inside(table, solve(&table.0, refresh, None).unwrap(), refresh, 3e-5);
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(400))]
+    #[test]
+    fn every_legal_rate_has_a_legal_mode(table in 0..5usize, band: prop::sample::Index, share in 0.0..1.0, clock_share in 0.0..1.0) {
+        let table = &TABLES[table];
+        let [min, max] = *band.get(table.5);
+        let refresh = min + share * (max - min);
+        assert_inside(table, solve(&table.0, refresh, None).unwrap(), refresh, 3e-5);
+        let clock: f64 = (table.2[0] + clock_share * (table.2[1] - table.2[0])) * f64::from(table.1);
+        if let Ok(mode) = solve(&table.0, refresh, Some(clock.round())) {
+            assert_eq!(f64::from(mode.clock_khz), clock.round() * 1e3);
+            assert_inside(table, mode, refresh, 5e-4);
+        }
+    }
+}
