@@ -1,0 +1,16 @@
+//! The two programs of tvpanel. This library exists so that they can share code; link to `tvpanel-driver` instead.
+
+#![deny(unsafe_code)]
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+
+#[macro_use]
+mod error;
+
+mod bus;
+mod config;
+pub mod ctl;
+pub mod daemon;
+mod linux;
+mod panels;
+mod text;
+mod trace;

@@ -1,0 +1,163 @@
+//! The configuration as it is written. `docs/configuration.md` explains each key.
+
+use std::collections::BTreeMap;
+use std::{fmt, path::PathBuf};
+
+use serde::de::{self, value::MapAccessDeserializer};
+use serde::{Deserialize, Deserializer};
+use tvpanel_driver::board::Ownership;
+use tvpanel_driver::keywords;
+use tvpanel_driver::panel::{Inverter, Level, Mapping};
+use tvpanel_driver::units::{Celsius, Hertz, Time, Volts};
+
+pub const FORMAT: u32 = 1;
+
+keywords! {
+    /// What drives the lines and the PWM.
+    #[derive(Default)]
+    Library {
+        #[default]
+        Kernel = "kernel",
+        Rppal = "rppal",
+    }
+}
+
+keywords! {
+    /// Who switches VCC.
+    #[derive(Default)]
+    VccOwner {
+        #[default]
+        Daemon = "daemon",
+        Kernel = "kernel",
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct File {
+    pub panel: String,
+    pub power_on_at_start: Option<bool>,
+    pub wait_for_devices: Option<Time>,
+    #[serde(default)]
+    pub backend: Library,
+    pub display: Display,
+    pub supply: Supply,
+    pub lines: BTreeMap<String, LineEntry>,
+    #[serde(default)]
+    pub straps: BTreeMap<String, Level>,
+    pub pwm: Pwm,
+    #[serde(default)]
+    pub backlight: Backlight,
+    #[serde(default)]
+    pub faults: Faults,
+    pub sensor: Option<Sensor>,
+    pub inverter: Option<Inverter>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Display {
+    pub connector: String,
+    #[serde(default)]
+    pub ownership: Ownership,
+    pub refresh: Option<Hertz>,
+    pub clock: Option<Hertz>,
+    pub mapping: Option<Mapping>,
+    pub bits: Option<u8>,
+    #[serde(default)]
+    pub rotation: u32,
+    #[serde(default)]
+    pub dynamic_backlight: bool,
+    #[serde(default)]
+    pub self_test: bool,
+    #[serde(default)]
+    pub settle: Time,
+    pub splash: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Supply {
+    #[serde(default)]
+    pub vcc: VccOwner,
+    pub vcc_rise: Option<Time>,
+    pub vcc_fall: Option<Time>,
+    pub vbl_rise: Option<Time>,
+    pub vbl_fall: Option<Time>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Line {
+    pub name: Option<String>,
+    pub chip: Option<String>,
+    pub offset: Option<u32>,
+    pub active: Option<Level>,
+}
+
+/// A [`Line`], or just its name.
+#[derive(Clone, Debug)]
+pub struct LineEntry(pub Line);
+
+impl<'de> Deserialize<'de> for LineEntry {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Either;
+        impl<'de> de::Visitor<'de> for Either {
+            type Value = Line;
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("a line's name in quotes, or { chip = \"LABEL\", offset = 3 }")
+            }
+            fn visit_str<E>(self, name: &str) -> Result<Line, E> {
+                Ok(Line { name: Some(name.into()), ..Line::default() })
+            }
+            fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Line, A::Error> {
+                Line::deserialize(MapAccessDeserializer::new(map))
+            }
+        }
+        deserializer.deserialize_any(Either).map(Self)
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Pwm {
+    pub device: String,
+    #[serde(default)]
+    pub channel: u32,
+    pub frequency: Option<Hertz>,
+    #[serde(default)]
+    pub inverted: bool,
+    pub analog_full_scale: Option<Volts>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Backlight {
+    pub default: Option<u32>,
+    #[serde(default)]
+    pub deep_dimming: bool,
+    #[serde(default)]
+    pub uleds: bool,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Faults {
+    pub retries: Option<u8>,
+    pub debounce: Option<Time>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Sensor {
+    pub hwmon: Option<String>,
+    pub input: Option<u8>,
+    pub thermal_zone: Option<String>,
+    pub path: Option<PathBuf>,
+    pub interval: Option<Time>,
+    #[serde(default)]
+    pub offset: Celsius,
+    pub dim_above: Option<Celsius>,
+    pub off_above: Option<Celsius>,
+    pub hysteresis: Option<Celsius>,
+}

@@ -1,0 +1,65 @@
+//! What the engine needs of a board, real or simulated.
+
+use std::os::fd::{BorrowedFd, OwnedFd};
+
+use tvpanel_driver::hardware::Failure;
+use tvpanel_driver::mode::Mode;
+use tvpanel_driver::plan::Plan;
+use tvpanel_driver::sequencer::Action;
+use tvpanel_driver::signal::Signal;
+use tvpanel_driver::units::{Duty, Hertz, Instant};
+
+use super::link::Simulation;
+use crate::error::{Error, Result};
+
+/// Gives the next row of a picture, as XRGB2101010.
+pub type Rows<'a> = &'a mut dyn FnMut(&mut [u32]) -> Result<()>;
+
+/// Makes a frame buffer and returns its id. It runs on any thread but the hardware's.
+pub type Painter = Box<dyn Fn(Rows) -> Result<u32> + Send>;
+
+/// What the board's own descriptors had to say.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct News {
+    pub video_stopped: bool,
+    pub inverter_fault: bool,
+}
+
+pub trait Backend {
+    fn perform(&mut self, plan: &Plan, action: Action, moved: &mut dyn FnMut(Signal, Duty)) -> Result<()>;
+    /// The frequency that the PWM really has.
+    fn pwm_frequency(&self) -> Option<Hertz>;
+
+    /// The descriptors that become readable when there is news.
+    fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
+        Vec::new()
+    }
+    /// Deals with them, if one was `readable`. Does not block.
+    fn news(&mut self, readable: bool) -> News;
+
+    /// The mode that is running, whose end will be news from now on.
+    fn watch_video(&mut self) -> Option<Mode>;
+    /// The number and time of the latest frame, if the driver counts them.
+    fn last_frame(&self) -> Option<(u64, Instant)>;
+    fn test_mode(&self, mode: &Mode) -> Result<()>;
+
+    fn painter(&self) -> Option<Painter>;
+    fn show(&mut self, picture: Option<u32>) -> Result<()>;
+    fn lend(&mut self, pid: u32) -> Result<OwnedFd>;
+    fn is_lent(&self) -> bool {
+        false
+    }
+    fn revoke(&mut self) {}
+    /// Does what may block for a frame. Called only while no edge is due.
+    fn tidy(&mut self) {}
+
+    fn simulate(&mut self, _: Simulation) -> Result<()> {
+        bail!(NotSupported, "this is a real board")
+    }
+}
+
+impl From<Failure<Error, Error, Error>> for Error {
+    fn from((Failure::Line(error) | Failure::Pwm(error) | Failure::Video(error)): Failure<Error, Error, Error>) -> Self {
+        error
+    }
+}

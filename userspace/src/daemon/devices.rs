@@ -1,0 +1,293 @@
+//! A real board: opens its devices without moving a line, and reports how it found them.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::path::Path;
+use std::sync::Arc;
+
+use embedded_hal::pwm::SetDutyCycle;
+use tvpanel_driver::board::{Dimming, Ownership};
+use tvpanel_driver::hardware::{Hardware, Video};
+use tvpanel_driver::mode::Mode;
+use tvpanel_driver::plan::Plan;
+use tvpanel_driver::sequencer::{Action, Found};
+use tvpanel_driver::signal::Signal;
+use tvpanel_driver::units::{Duty, Hertz, Instant};
+
+use super::backend::{Backend, News, Painter};
+use super::systemd::Notifier;
+use super::{log, splash};
+use crate::config::{Config, Library};
+use crate::error::{Error, Kind, Result};
+use crate::linux::drm::{Card, Location, Screen, LEASE, LESSEE};
+use crate::linux::gpio::{Chips, Line, Located, Output};
+use crate::linux::process::{self, Inherited};
+use crate::linux::pwm::{self, Channel, Pwm};
+
+const CARD: &str = "card";
+
+/// `None` in shared ownership, and for a power-down that finds no card.
+struct Display(Option<Screen>);
+
+impl Display {
+    fn owned(&mut self) -> Result<&mut Screen> {
+        self.0.as_mut().ok_or_else(|| error!(NotSupported, "in shared ownership the compositor has the display"))
+    }
+}
+
+impl Video for Display {
+    type Error = Error;
+
+    fn prepare(&mut self, mode: &Mode) -> Result<()> {
+        self.owned()?.prepare(mode)
+    }
+
+    fn start(&mut self) -> Result<()> {
+        self.owned()?.start()
+    }
+
+    fn stop(&mut self) -> Result<()> {
+        self.0.as_mut().map_or(Ok(()), Screen::stop)
+    }
+}
+
+pub struct Devices {
+    hardware: Hardware<Output, Pwm, Display>,
+    card: Option<Arc<Card>>,
+    fault_line: Option<Line>,
+    inverter_fault: bool,
+    notifier: Arc<Notifier>,
+    lease_stored: bool,
+}
+
+pub struct Opening<'a> {
+    pub config: &'a Config,
+    pub inherited: &'a Inherited,
+    pub notifier: &'a Arc<Notifier>,
+    /// Only to power down, which must go ahead with whatever is there.
+    pub safe_off: bool,
+}
+
+fn line_name(line: &Located) -> String {
+    format!("line-{}", line.config.role)
+}
+
+impl Opening<'_> {
+    /// Everything that can be refused comes before the first line is made an output.
+    pub fn open(&self) -> Result<(Devices, Found)> {
+        let config = self.config;
+        let chips = Chips::scan();
+        let located = config.outputs.iter().map(|(_, line)| chips.locate(line)).collect::<Result<Vec<_>>>()?;
+        for (index, line) in located.iter().enumerate() {
+            if let Some(twin) = located[..index].iter().find(|other| other.is_same_as(line)) {
+                bail!("lines.{} and lines.{} are both {line}; every signal needs its own", twin.config.role, line.config.role);
+            }
+        }
+        // The lines before the card: while another daemon holds them, nothing else is touched.
+        let claim = |line: &Located| (config.library == Library::Kernel).then(|| line.claim(self.inherited.get(&line_name(line))));
+        let claimed = located.iter().map(|line| claim(line).transpose()).collect::<Result<Vec<_>>>()?;
+        let fault_line = config.fault_line.as_ref().filter(|_| !self.safe_off);
+        let fault_line = fault_line.map(|line| chips.locate(line)?.watch()).transpose()?;
+        let channel = self.open_pwm().or_else(|error| if self.safe_off { Ok(Box::new(error) as _) } else { Err(error) })?;
+        let mut pwm = Pwm::new(channel, config.plan.pwm_frequency().period())?;
+        let (card, screen) = self.open_display()?;
+
+        let mut found = Found::default();
+        let mut lines = Vec::new();
+        for ((&(signal, _), line), claimed) in config.outputs.iter().zip(&located).zip(claimed) {
+            let (output, active) = self.drive(line, claimed)?;
+            match signal {
+                Signal::Vcc => found.vcc = active,
+                Signal::Vbl => found.vbl = active,
+                Signal::Blon => found.blon = active,
+                Signal::Pin(index) => found.pins.set(index, active),
+                Signal::Video | Signal::Pwm => found.gate = active,
+            }
+            lines.push((signal, output));
+        }
+        self.survey_pwm(&mut pwm, &mut found)?;
+        if let Some(card) = card.as_ref().filter(|_| screen.is_some()) {
+            self.keep(CARD, card.as_fd());
+        }
+        let inverter_fault = fault_line.as_ref().map_or(Ok(false), Line::is_active)?;
+        let hardware = Hardware { lines, pwm, video: Display(screen) };
+        let lease_stored = self.inherited.get(LEASE).is_some();
+        Ok((Devices { hardware, card, fault_line, inverter_fault, notifier: self.notifier.clone(), lease_stored }, found))
+    }
+
+    fn keep(&self, name: &str, descriptor: BorrowedFd) {
+        if !self.safe_off && self.inherited.get(name).is_none() {
+            Notifier::keep_now(name, descriptor);
+        }
+    }
+
+    fn drive(&self, located: &Located, claimed: Option<Line>) -> Result<(Output, bool)> {
+        match claimed {
+            Some(line) => {
+                let (line, active) = located.drive(line)?;
+                self.keep(&line_name(located), line.as_fd());
+                Ok((Output::Kernel(line), active))
+            }
+            #[cfg(feature = "rppal")]
+            None => crate::linux::rppal::Output::open(located).map(|(pin, active)| (Output::Rppal(pin), active)),
+            #[cfg(not(feature = "rppal"))]
+            None => bail!("this build has no rppal back end"),
+        }
+    }
+
+    fn open_pwm(&self) -> Result<Box<dyn Channel>> {
+        let config = &self.config.pwm;
+        let chip = pwm::find(Path::new(pwm::CLASS), config)?;
+        #[cfg(feature = "rppal")]
+        if self.config.library == Library::Rppal {
+            return Ok(Box::new(crate::linux::rppal::PwmChannel::open(&chip, config)?));
+        }
+        pwm::open(&chip, config)
+    }
+
+    fn survey_pwm(&self, pwm: &mut Pwm, found: &mut Found) -> Result<()> {
+        let plan = &self.config.plan;
+        let legal = |waveform: pwm::Waveform| match plan.board().dimming {
+            Dimming::Pwm => plan.panel().lamp.dimming.contains(Hertz::from_period(waveform.period)),
+            Dimming::Analog { .. } => waveform.period == pwm.wanted_period,
+        };
+        found.pwm_illegal = !pwm.running().is_some_and(legal);
+        found.pwm = match pwm.running() {
+            Some(waveform) => waveform.duty(),
+            // Its level is unknown, so under a lit lamp it goes idle only in its turn.
+            None => found.blon.into(),
+        };
+        if found.blon || found.pwm.is_active() {
+            return Ok(());
+        }
+        pwm.set_duty_cycle(0).or_else(|error| if self.safe_off { Ok(()) } else { Err(error) })
+    }
+
+    fn open_display(&self) -> Result<(Option<Arc<Card>>, Option<Screen>)> {
+        let (config, plan) = (self.config, &self.config.plan);
+        let location = match Location::find(&config.connector) {
+            Err(error) if self.safe_off && error.kind == Kind::Missing => return Ok((None, None)),
+            location => location?,
+        };
+        let owned = plan.board().ownership == Ownership::Exclusive;
+        let card = Arc::new(Card::open(location, owned, self.inherited.get(CARD))?);
+        if !owned {
+            return Ok((Some(card), None));
+        }
+        if !self.safe_off {
+            card.require_master()?;
+        }
+        let mut screen = Screen::new(card.clone(), plan, self.inherited)?;
+        if !self.safe_off {
+            let canvas = screen.canvas();
+            let splash = config.splash.as_deref().and_then(|path| {
+                let painted = splash::paint(path, &plan.panel().picture, |rows| canvas.paint(rows));
+                painted.map_err(|error| log::warning(format_args!("no splash: {error}"))).ok()
+            });
+            screen.set_background(splash.map_or_else(|| canvas.paint(&mut |_| Ok(())), Ok)?);
+            screen.test(&plan.mode())?;
+        }
+        Ok((Some(card), Some(screen)))
+    }
+}
+
+impl Devices {
+    pub fn fbdev_warning(&self) -> Option<String> {
+        self.card.as_ref().filter(|_| self.hardware.video.0.is_some())?.location.fbdev_warning()
+    }
+
+    fn lease(&self) -> Option<[BorrowedFd<'_>; 2]> {
+        self.hardware.video.0.as_ref()?.lease()
+    }
+
+    /// Keeps systemd's store in step with the lease.
+    fn store_lease(&mut self) {
+        if self.is_lent() != self.lease_stored {
+            self.lease_stored = self.is_lent();
+            for (index, name) in [LEASE, LESSEE].into_iter().enumerate() {
+                self.notifier.keep(name, self.lease().and_then(|lease| lease[index].try_clone_to_owned().ok()));
+            }
+        }
+    }
+}
+
+impl Backend for Devices {
+    fn perform(&mut self, plan: &Plan, action: Action, moved: &mut dyn FnMut(Signal, Duty)) -> Result<()> {
+        self.hardware.pwm.wanted_period = plan.pwm_frequency().period();
+        Ok(self.hardware.perform(plan, action, moved)?)
+    }
+
+    fn pwm_frequency(&self) -> Option<Hertz> {
+        self.hardware.pwm.running().map(|waveform| Hertz::from_period(waveform.period))
+    }
+
+    fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
+        let card = self.card.as_ref().map(|card| card.as_fd());
+        let lessee = self.lease().map(|[_, lessee]| lessee);
+        [card, self.fault_line.as_ref().map(Line::as_fd), lessee].into_iter().flatten().collect()
+    }
+
+    fn news(&mut self, readable: bool) -> News {
+        let mut video_stopped = false;
+        if readable {
+            video_stopped = self.card.as_ref().is_some_and(|card| card.has_stopped());
+            if let Some(line) = self.fault_line.as_ref().filter(|line| process::is_readable(line)) {
+                let read = line.discard_edges().and_then(|()| line.is_active());
+                // A fault line that has gone can no longer vouch for the inverter.
+                self.inverter_fault = read.unwrap_or_else(|error| {
+                    log::error(error);
+                    self.fault_line = None;
+                    true
+                });
+            }
+            if self.lease().is_some_and(|[_, lessee]| process::is_readable(lessee)) {
+                self.revoke();
+            }
+        }
+        News { video_stopped, inverter_fault: self.inverter_fault }
+    }
+
+    fn watch_video(&mut self) -> Option<Mode> {
+        let card = self.card.as_ref()?;
+        card.active_mode()?;
+        // A compositor's video counts only if its end will be noticed.
+        let trusted = card.watch_for_stop() || self.hardware.video.0.is_some();
+        card.active_mode().filter(|_| trusted)
+    }
+
+    fn last_frame(&self) -> Option<(u64, Instant)> {
+        self.card.as_ref()?.last_frame()
+    }
+
+    fn test_mode(&self, mode: &Mode) -> Result<()> {
+        self.hardware.video.0.as_ref().map_or(Ok(()), |screen| screen.test(mode))
+    }
+
+    fn painter(&self) -> Option<Painter> {
+        let canvas = self.hardware.video.0.as_ref()?.canvas();
+        Some(Box::new(move |rows| canvas.paint(rows)))
+    }
+
+    fn show(&mut self, picture: Option<u32>) -> Result<()> {
+        self.hardware.video.owned()?.show(picture)
+    }
+
+    fn lend(&mut self, pid: u32) -> Result<OwnedFd> {
+        let lease = self.hardware.video.owned()?.lend(pid);
+        self.store_lease();
+        lease
+    }
+
+    fn is_lent(&self) -> bool {
+        self.lease().is_some()
+    }
+
+    fn revoke(&mut self) {
+        self.hardware.video.0.iter_mut().for_each(Screen::revoke);
+        self.store_lease();
+    }
+
+    fn tidy(&mut self) {
+        self.hardware.video.0.iter_mut().try_for_each(Screen::tidy).unwrap_or_else(log::warning);
+        self.store_lease();
+    }
+}

@@ -1,0 +1,175 @@
+//! What passes between the hardware thread and the rest. None of it makes that thread wait.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use async_channel::{Receiver, Sender};
+use nix::sys::eventfd::{EfdFlags, EventFd};
+use tvpanel_driver::board::Settings;
+use tvpanel_driver::lamp::{Brightness, Cause, LampHistory};
+use tvpanel_driver::mode::Mode;
+use tvpanel_driver::sequencer::{Request, Sequencer, State};
+use tvpanel_driver::units::{Celsius, Hertz, Instant};
+
+use crate::error::{Context, Result};
+
+/// Everything that the other threads know about the panel.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Status {
+    /// Rises with every change.
+    pub serial: u64,
+    pub state: State,
+    pub fault: Option<String>,
+    /// Whether the fault stays until it is cleared.
+    pub latched: bool,
+    pub power_wanted: bool,
+    pub lamp_wanted: bool,
+    pub brightness: Brightness,
+    pub actual: Brightness,
+    pub cause: Cause,
+    pub settings: Settings,
+    pub mode: Mode,
+    pub history: LampHistory,
+    pub lit_at: Option<Instant>,
+    pub off_since: Option<Instant>,
+    pub measured_refresh: Option<Hertz>,
+    pub leased: bool,
+    pub temperature: Option<Celsius>,
+    pub sensor: &'static str,
+}
+
+impl Status {
+    /// What the sequencer knows; the engine adds the rest.
+    pub fn of(sequencer: &Sequencer) -> Self {
+        let ((actual, cause), fault) = (sequencer.actual_brightness(), sequencer.fault());
+        Self {
+            serial: 0,
+            state: sequencer.state(),
+            latched: fault.as_ref().is_some_and(|fault| *fault != tvpanel_driver::sequencer::Fault::Overheated),
+            fault: fault.map(|fault| fault.to_string()),
+            power_wanted: sequencer.power_wanted(),
+            lamp_wanted: sequencer.lamp_wanted(),
+            brightness: sequencer.brightness(),
+            actual,
+            cause,
+            settings: sequencer.next_plan().settings(),
+            mode: sequencer.next_plan().mode(),
+            history: sequencer.history(),
+            lit_at: sequencer.lit_at(),
+            off_since: sequencer.off_since(),
+            measured_refresh: None,
+            leased: false,
+            temperature: None,
+            sensor: "none",
+        }
+    }
+
+    /// The time that the lamp has burnt, up to `now`.
+    pub fn burnt(&self, now: Instant) -> Duration {
+        self.history.burnt.saturating_add(self.lit_at.map_or(Duration::ZERO, |lit_at| now.since(lit_at)))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Setting {
+    Refresh(Hertz),
+    Rotated(bool),
+    DynamicBacklight(bool),
+}
+
+/// A change to the simulated board.
+#[derive(Clone, Copy, Debug)]
+pub enum Simulation {
+    InverterFault(bool),
+    PixelClock(u32),
+}
+
+#[derive(Debug)]
+pub enum Command {
+    Request(Request),
+    Change(Setting),
+    /// Lend the display to this process.
+    Lend(u32),
+    Revoke,
+    /// Show this frame buffer, or the background.
+    Show(Option<u32>),
+    Temperature(Result<Celsius>),
+    Simulate(Simulation),
+}
+
+/// The status once a command has been taken, and the lease if it asked for one.
+pub type Reply = Result<(Status, Option<OwnedFd>)>;
+
+#[derive(Debug)]
+pub struct Link {
+    /// The latest brightness request: a count of requests, the fade in milliseconds, and the level.
+    level: AtomicU64,
+    sender: Sender<(Command, Sender<Reply>)>,
+    receiver: Receiver<(Command, Sender<Reply>)>,
+    doorbell: EventFd,
+}
+
+/// A brightness request. Two differ even when they ask for the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LevelRequest(u64);
+
+impl LevelRequest {
+    pub fn level(self) -> Brightness {
+        Brightness::clamped((self.0 as u16).into())
+    }
+
+    pub fn fade(self) -> Duration {
+        Duration::from_millis(((self.0 >> 16) as u32).into())
+    }
+}
+
+impl Link {
+    pub fn new(level: Brightness) -> Result<Self> {
+        let doorbell = EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK).context("eventfd")?;
+        let (sender, receiver) = async_channel::bounded(16);
+        Ok(Self { level: AtomicU64::new(level.get().into()), sender, receiver, doorbell })
+    }
+
+    pub fn level_request(&self) -> LevelRequest {
+        LevelRequest(self.level.load(Ordering::Acquire))
+    }
+
+    /// Changes the level in one step, and returns the new one. It has its effect at the next [`Self::ring`].
+    pub fn change_level(&self, fade_ms: u32, change: impl Fn(Brightness) -> Brightness) -> Brightness {
+        let next = |old: u64| (old >> 48).wrapping_add(1) << 48 | u64::from(fade_ms) << 16 | u64::from(change(LevelRequest(old).level()).get());
+        let (Ok(old) | Err(old)) = self.level.fetch_update(Ordering::AcqRel, Ordering::Acquire, |old| Some(next(old)));
+        LevelRequest(next(old)).level()
+    }
+
+    pub fn ring(&self) {
+        self.doorbell.write(1).ok();
+    }
+
+    pub async fn ask(&self, command: Command) -> Reply {
+        let (reply, replied) = async_channel::bounded(1);
+        self.sender.send((command, reply)).await.ok();
+        self.ring();
+        replied.recv().await.map_err(|_| error!("the daemon is stopping"))?
+    }
+
+    /// For the hardware thread: silences the doorbell. Look for work after this, not before.
+    pub fn answer_doorbell(&self) {
+        self.doorbell.read().ok();
+    }
+
+    /// For the hardware thread: one command. The doorbell rings again if there are more.
+    pub fn next_command(&self) -> Option<(Command, Sender<Reply>)> {
+        let command = self.receiver.try_recv().ok()?;
+        if !self.receiver.is_empty() {
+            self.ring();
+        }
+        Some(command)
+    }
+}
+
+impl AsFd for Link {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.doorbell.as_fd()
+    }
+}

@@ -1,0 +1,55 @@
+//! Keeps the brightness and its uleds LED in step, both ways.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_channel::Receiver;
+use async_io::Timer;
+use futures_lite::future;
+
+use super::link::{Link, Status};
+use super::log;
+use super::worker::Worker;
+use crate::error::Result;
+use crate::linux::uleds::Led;
+
+pub fn start(link: Arc<Link>) -> Result<Worker<Status>> {
+    Worker::spawn("uleds", 1, move |statuses| {
+        if let Err(error) = async_io::block_on(mirror(&link, statuses)) {
+            log::warning(format_args!("the brightness is not mirrored to an LED: {error}"));
+        }
+    })
+}
+
+async fn mirror(link: &Link, statuses: Receiver<Status>) -> Result<()> {
+    let led = Led::register()?;
+    let (mut shown, mut refusals) = (None, 0);
+    while !statuses.is_closed() {
+        let level = link.level_request().level();
+        let written = if shown == Some(level) {
+            let new_status = async {
+                statuses.recv().await.ok();
+                Ok(None)
+            };
+            future::or(led.changed(), new_status).await?
+        } else {
+            match led.show(level) {
+                // udev has yet to give the new LED its permissions.
+                Err(_) if refusals < 100 => {
+                    refusals += 1;
+                    Timer::after(Duration::from_millis(100)).await;
+                    continue;
+                }
+                written => {
+                    shown = Some(level);
+                    written?
+                }
+            }
+        };
+        if let Some(level) = written {
+            shown = Some(link.change_level(0, |_| level));
+            link.ring();
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,102 @@
+//! Keeps the store up to date from threads of its own, and decides how often flash is written.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_channel::Receiver;
+use tvpanel_driver::units::{earliest, Instant};
+
+use super::link::Status;
+use super::store::{Ending, Saved, Store};
+use super::worker::{receive_within, Worker};
+use crate::error::Result;
+use crate::linux::process::now;
+
+/// A change is saved this long after it began, by when a held key has usually been let go.
+const DELAY: Duration = Duration::from_secs(1);
+/// In the long run there is at most one write in this time...
+const SPACING: Duration = Duration::from_secs(60);
+/// ...though this many may come together.
+const BURST: u32 = 10;
+/// Lamp hours alone are saved this rarely.
+const HOURS_INTERVAL: Duration = Duration::from_secs(3600);
+/// Under a flood of changes, a thread looks up only this often.
+const BREATHER: Duration = Duration::from_millis(50);
+
+/// When flash may next be written.
+#[derive(Debug, Default)]
+struct Ration {
+    /// When the writes so far will have been paid for.
+    paid_at: Instant,
+}
+
+impl Ration {
+    fn due(&self, changed_at: Instant) -> Instant {
+        (changed_at + DELAY).max(self.paid_at - SPACING * (BURST - 1))
+    }
+
+    fn spend(&mut self, now: Instant) {
+        self.paid_at = self.paid_at.max(now) + SPACING;
+    }
+}
+
+pub fn save_state(store: Arc<Store>, first: Status, on_disk: Option<Saved>) -> Result<Worker<Status>> {
+    Worker::spawn("saver", 1, move |statuses: Receiver<Status>| {
+        // Lamp time moves all the while, so only the end of a burn counts as a change of it.
+        let essence = |status: &Status| (status.brightness, status.history);
+        let (mut status, mut on_disk) = (first, on_disk);
+        let (mut ration, mut changed_at, mut saved_at) = (Ration::default(), None, now());
+        loop {
+            let due = earliest([changed_at.map(|at| ration.due(at)), status.lit_at.map(|_| saved_at + HOURS_INTERVAL)]);
+            let received = match due {
+                Some(due) if due <= now() => None,
+                Some(due) => receive_within(&statuses, due.since(now())),
+                None => Some(statuses.recv_blocking()),
+            };
+            if let Some(Ok(next)) = received {
+                if essence(&next) != essence(&status) {
+                    changed_at.get_or_insert_with(now);
+                }
+                status = next;
+                std::thread::sleep(BREATHER);
+                continue;
+            }
+            let saved = Saved::of(&status);
+            if on_disk != Some(saved) && store.save(saved) {
+                ration.spend(now());
+                on_disk = Some(saved);
+            }
+            (changed_at, saved_at) = (None, now());
+            if received.is_some() {
+                return;
+            }
+        }
+    })
+}
+
+/// Apart from the saver, so that slow flash cannot leave the record behind.
+pub fn keep_record(store: Arc<Store>, crashes_us: Vec<u64>) -> Result<Worker<Status>> {
+    Worker::spawn("record", 1, move |statuses: Receiver<Status>| {
+        while let Ok(status) = statuses.recv_blocking() {
+            store.write_record(&status, Ending::Unfinished, &crashes_us);
+            std::thread::sleep(BREATHER);
+        }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_day_of_constant_changes_is_one_write_a_minute_after_a_burst() {
+        let day = Duration::from_secs(24 * 3600);
+        let (mut ration, mut writes) = (Ration::default(), vec![Instant(day)]);
+        while let Some(&last) = writes.last().filter(|last| last.0 < day * 2) {
+            writes.push(ration.due(last));
+            ration.spend(ration.due(last));
+        }
+        assert_eq!(writes[10].since(writes[0]), Duration::from_secs(10));
+        assert!((1440..=1452).contains(&writes.len()), "{}", writes.len());
+    }
+}

@@ -1,0 +1,88 @@
+//! Gets from the command line to a board that is open and untouched.
+
+use std::path::Path;
+use std::time::Duration;
+
+use tvpanel_driver::board::{Board, Settings};
+use tvpanel_driver::plan::Plan;
+use tvpanel_driver::sequencer::Found;
+
+use super::args::Args;
+use super::devices::{Devices, Opening};
+use super::log;
+use super::past::Past;
+use super::store::Store;
+use super::waiter::{Exit, Waiter};
+use crate::config::{self, Config};
+use crate::error::{Kind, Result};
+use crate::linux::devicetree;
+use crate::linux::process::now;
+use crate::panels::PanelFile;
+
+const RETRY: Duration = Duration::from_millis(50);
+/// A power-down waits only for systemd to let go of the last run's descriptors.
+const SAFE_OFF_WAIT: Duration = Duration::from_secs(2);
+
+/// The plan, and the configuration if there is one. `carries_on` means that the last run's lines are still held.
+pub fn configure(args: &Args, store: &Store, past: &Past, carries_on: bool) -> Result<(Plan, Option<Config>)> {
+    let path = args.config.as_deref().unwrap_or(Path::new(config::DEFAULT_PATH));
+    let panel = args.simulate.as_deref().map(|name| PanelFile::find(name, Path::new(""))).transpose()?;
+    let (plan, config) = match panel {
+        Some(PanelFile { panel, .. }) if args.config.is_none() => {
+            (Plan::new(&panel, &Board::simulated(&panel), Settings::new(&panel)).map_err(|invalid| error!("{invalid}"))?, None)
+        }
+        _ => {
+            // Live lines go with the configuration that raised them, whatever has been done to its file since.
+            let live = past.was_interrupted() && (carries_on || args.safe_off);
+            let running = live.then(|| store.running_config()).flatten().filter(|source| source.path == path);
+            let config = running.and_then(|source| Config::from_source(source).ok()).map_or_else(|| Config::load(path, panel), Ok)?;
+            (config.plan.clone(), Some(config))
+        }
+    };
+    let plan = match args.refresh {
+        Some(refresh) => plan.with_settings(Settings { refresh, ..plan.settings() }).map_err(|invalid| error!("{invalid}"))?,
+        None => plan,
+    };
+    Ok((plan, config))
+}
+
+fn check_devicetree(config: &Config) -> Result<()> {
+    let mismatches = devicetree::compare(Path::new(devicetree::LIVE), &config.plan, &config.connector);
+    if mismatches.is_none() && !config.plan.board().switches_vcc {
+        log::warning("the configuration leaves VCC to the kernel, but the devicetree has no panel-lvds node to own it");
+    }
+    for mismatch in mismatches.unwrap_or_default() {
+        if mismatch.dangerous {
+            bail!("{}", mismatch.message);
+        }
+        log::warning(mismatch.message);
+    }
+    Ok(())
+}
+
+/// Opens the devices, waiting a bounded time for those that may yet come. `None` if told to stop meanwhile.
+pub fn open_devices(opening: &Opening, waiter: &Waiter) -> Result<Option<(Devices, Found)>> {
+    if !opening.safe_off && opening.inherited.is_empty() {
+        check_devicetree(opening.config)?;
+    }
+    let give_up_at = now() + if opening.safe_off { SAFE_OFF_WAIT } else { opening.config.wait_for_devices };
+    let mut awaited = String::new();
+    loop {
+        match opening.open() {
+            Ok((devices, found)) => {
+                devices.fbdev_warning().into_iter().for_each(log::warning);
+                return Ok(Some((devices, found)));
+            }
+            Err(error) if matches!(error.kind, Kind::Missing | Kind::Unavailable) && now() < give_up_at => {
+                if error.message != awaited {
+                    log::info(format_args!("waiting: {error}"));
+                    awaited = error.message;
+                }
+            }
+            Err(error) => return Err(error),
+        }
+        if waiter.wait(Some(now() + RETRY), None, &[]).exit == Some(Exit::PowerDown) {
+            return Ok(None);
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Centres a PNG on black, a row at a time.
+
+use std::io::Cursor;
+use std::path::Path;
+
+use tvpanel_driver::panel::Picture;
+
+use super::backend::Rows;
+use crate::error::{Context, Result};
+use crate::text;
+
+const LARGEST_FILE: u64 = 32 << 20;
+
+/// Gives the picture's rows to `paint`.
+pub fn paint<T>(path: &Path, screen: &Picture, paint: impl FnOnce(Rows) -> Result<T>) -> Result<T> {
+    let mut decoder = png::Decoder::new(Cursor::new(text::read_bytes(path, LARGEST_FILE)?));
+    decoder.set_transformations(png::Transformations::normalize_to_color8() | png::Transformations::ALPHA);
+    let mut reader = decoder.read_info().context(format_args!("{} is not a PNG", path.display()))?;
+    let (width, height) = reader.info().size();
+    let spare = u32::from(screen.width).checked_sub(width).zip(u32::from(screen.height).checked_sub(height));
+    let Some((spare_width, spare_height)) = spare.filter(|_| !reader.info().interlaced) else {
+        bail!("{} must be at most {}x{} and not interlaced; save it so", path.display(), screen.width, screen.height);
+    };
+    let channels = reader.output_color_type().0.samples();
+    let mut rows_above = spare_height / 2;
+    let mut rows_left = height;
+    paint(&mut |row| {
+        if rows_above > 0 || rows_left == 0 {
+            rows_above = rows_above.saturating_sub(1);
+            return Ok(());
+        }
+        rows_left -= 1;
+        let Some(source) = reader.next_row().context(path.display())? else { return Ok(()) };
+        for (pixel, samples) in row.iter_mut().skip(spare_width as usize / 2).zip(source.data().chunks_exact(channels)) {
+            let (colour, alpha) = match *samples {
+                [grey, alpha] => ([grey; 3], alpha),
+                [red, green, blue, alpha] => ([red, green, blue], alpha),
+                _ => continue,
+            };
+            let over_black = |value: u8| (u32::from(value) * u32::from(alpha) * 1023 + 32_512) / (255 * 255);
+            *pixel = colour.into_iter().fold(0, |pixel, value| pixel << 10 | over_black(value));
+        }
+        Ok(())
+    })
+}

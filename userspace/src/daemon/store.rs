@@ -1,0 +1,201 @@
+//! The daemon's files: what outlasts a power cut, and what only outlasts the process. `docs/service.md` has the formats.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::link::Status;
+use super::log;
+use crate::config::Source;
+use crate::linux::process::now;
+use crate::text;
+
+const FORMAT: u32 = 1;
+/// Room for a configuration and a panel file, both escaped.
+const LARGEST: u64 = 16 * text::SMALL_FILE;
+
+/// Kept on flash.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Saved {
+    pub brightness: u32,
+    pub lamp_seconds: u64,
+    pub strikes: u64,
+    pub deep_dimming_owed_seconds: u64,
+}
+
+impl Saved {
+    pub fn of(status: &Status) -> Self {
+        Self {
+            brightness: status.brightness.get(),
+            lamp_seconds: status.burnt(now()).as_secs(),
+            strikes: status.history.strikes,
+            deep_dimming_owed_seconds: status.history.owed.as_secs_f64().ceil() as u64,
+        }
+    }
+}
+
+/// How a run ended, as far as its record can tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Ending {
+    /// It is still running, or it crashed.
+    Unfinished,
+    HandedOver,
+    /// It left everything off, since this time.
+    Off { since_us: u64 },
+}
+
+/// Kept in memory, and valid for one boot.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Record {
+    pub boot_id: String,
+    pub ending: Ending,
+    pub written_us: u64,
+    pub saved: Saved,
+    pub power: bool,
+    pub lamp: bool,
+    pub fault: Option<String>,
+    pub deep_since_us: Option<u64>,
+    pub refresh_microhertz: u64,
+    pub rotated: bool,
+    pub dynamic_backlight: bool,
+    /// When the latest crashes were noticed.
+    pub crashes_us: Vec<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    format: u32,
+    #[serde(flatten)]
+    content: T,
+}
+
+/// Either folder may be absent; then nothing is kept there.
+#[derive(Debug, Default)]
+pub struct Store {
+    state: Option<PathBuf>,
+    runtime: Option<PathBuf>,
+    boot_id: String,
+    warned: AtomicBool,
+}
+
+impl Store {
+    pub fn new(state: Option<PathBuf>, runtime: Option<PathBuf>) -> Self {
+        let boot_id = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default().trim().into();
+        Self { state, runtime, boot_id, warned: AtomicBool::new(false) }
+    }
+
+    /// Whether anything could not be read or written, which is warned of only once.
+    pub fn is_troubled(&self) -> bool {
+        self.warned.load(Ordering::Relaxed)
+    }
+
+    fn warn(&self, message: std::fmt::Arguments) {
+        if !self.warned.swap(true, Ordering::Relaxed) {
+            log::warning(message);
+        }
+    }
+
+    fn read<T: DeserializeOwned>(&self, folder: &Option<PathBuf>, name: &str) -> Option<T> {
+        let path = Some(folder.as_ref()?.join(name)).filter(|path| path.exists())?;
+        let text = text::read_bytes(&path, LARGEST).and_then(|bytes| text::decode(&bytes));
+        let file = text.ok().and_then(|text| serde_json::from_str::<Versioned<T>>(&text).ok());
+        let content = file.filter(|file| file.format == FORMAT).map(|file| file.content);
+        if content.is_none() {
+            let aside = path.with_extension("unreadable");
+            self.warn(format_args!("the saved state {} is damaged or too new; it is set aside and defaults are used", path.display()));
+            fs::rename(&path, aside).ok();
+        }
+        content
+    }
+
+    /// Says whether it worked.
+    fn write<T: Serialize>(&self, folder: &Option<PathBuf>, name: &str, content: T, durable: bool) -> bool {
+        let Some(folder) = folder else { return true };
+        let written = serde_json::to_vec_pretty(&Versioned { format: FORMAT, content })
+            .map_err(io::Error::from)
+            .and_then(|bytes| replace(folder, name, &bytes, durable));
+        if let Err(error) = &written {
+            self.warn(format_args!("cannot save state in {} ({error}); the panel works, but forgets", folder.display()));
+        }
+        written.is_ok()
+    }
+
+    pub fn saved(&self) -> Option<Saved> {
+        self.read(&self.state, "state.json")
+    }
+
+    pub fn save(&self, saved: Saved) -> bool {
+        self.write(&self.state, "state.json", saved, true)
+    }
+
+    /// Finds out early, and without wearing the flash, whether saving will work.
+    pub fn check_writable(&self) {
+        if let Some(folder) = self.state.as_ref().filter(|folder| !is_writable(folder)) {
+            self.warn(format_args!("cannot save state in {}, which is not writable; the panel works, but forgets", folder.display()));
+        }
+    }
+
+    /// The last run's record, if that was in this boot.
+    pub fn record(&self) -> Option<Record> {
+        self.read::<Record>(&self.runtime, "run.json").filter(|record| record.boot_id == self.boot_id)
+    }
+
+    pub fn write_record(&self, status: &Status, ending: Ending, crashes_us: &[u64]) {
+        let record = Record {
+            boot_id: self.boot_id.clone(),
+            ending,
+            written_us: now().as_micros(),
+            saved: Saved::of(status),
+            power: status.power_wanted,
+            lamp: status.lamp_wanted,
+            fault: status.fault.clone().filter(|_| status.latched),
+            deep_since_us: status.history.deep_since.map(|since| since.as_micros()),
+            refresh_microhertz: status.settings.refresh.0,
+            rotated: status.settings.rotated,
+            dynamic_backlight: status.settings.dynamic_backlight,
+            crashes_us: crashes_us.into(),
+        };
+        self.write(&self.runtime, "run.json", record, false);
+    }
+
+    /// Whether a record could be missing or out of date because it could not be read or written.
+    pub fn record_is_unreliable(&self, was_read: bool) -> bool {
+        self.runtime.as_ref().is_some_and(|folder| !is_writable(folder) || (!was_read && folder.join("run.unreadable").exists()))
+    }
+
+    /// The configuration that the last run used.
+    pub fn running_config(&self) -> Option<Source> {
+        self.read(&self.runtime, "config.json")
+    }
+
+    pub fn write_running_config(&self, source: &Source) {
+        self.write(&self.runtime, "config.json", source, false);
+    }
+}
+
+fn is_writable(folder: &Path) -> bool {
+    fs::create_dir_all(folder).is_ok() && nix::unistd::access(folder, nix::unistd::AccessFlags::W_OK).is_ok()
+}
+
+/// A reader finds the old file or the new one, never a part of either.
+fn replace(folder: &Path, name: &str, bytes: &[u8], durable: bool) -> io::Result<()> {
+    fs::create_dir_all(folder)?;
+    let draft = folder.join(format!("{name}.new"));
+    // A run as root may have left one that this user cannot open.
+    fs::remove_file(&draft).ok();
+    let mut file = File::options().write(true).create_new(true).open(&draft)?;
+    file.write_all(bytes)?;
+    if durable {
+        file.sync_all()?;
+    }
+    fs::rename(&draft, folder.join(name))?;
+    if durable {
+        File::open(folder)?.sync_all()?;
+    }
+    Ok(())
+}

@@ -1,0 +1,65 @@
+//! The one place where the hardware thread sleeps.
+
+use std::os::fd::{AsFd, BorrowedFd};
+
+use nix::errno::Errno;
+use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
+use nix::sys::signal::{SigSet, Signal};
+use nix::sys::signalfd::{SfdFlags, SignalFd};
+use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
+use tvpanel_driver::units::Instant;
+
+use crate::error::{Context, Result};
+use crate::linux::process::now;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    /// After the whole off sequence.
+    PowerDown,
+    /// With the panel as it is, for the next process to adopt.
+    HandOver,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Woken {
+    pub exit: Option<Exit>,
+    pub doorbell: bool,
+    pub devices: bool,
+}
+
+pub struct Waiter {
+    timer: TimerFd,
+    signals: SignalFd,
+}
+
+impl Waiter {
+    /// Call this before any thread starts, so that all of them leave these signals to it.
+    pub fn new() -> Result<Self> {
+        let set: SigSet = [Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP, Signal::SIGQUIT, Signal::SIGUSR2].into_iter().collect();
+        set.thread_block().context("cannot block signals")?;
+        Ok(Self {
+            timer: TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_CLOEXEC).context("timerfd")?,
+            signals: SignalFd::with_flags(&set, SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK).context("signalfd")?,
+        })
+    }
+
+    /// Sleeps until `deadline`, a signal, the `doorbell` or one of the `devices`. With a past deadline it only looks.
+    pub fn wait(&self, deadline: Option<Instant>, doorbell: Option<BorrowedFd>, devices: &[BorrowedFd]) -> Woken {
+        let armed = match deadline {
+            Some(at) if at <= now() => Err(Errno::ETIME),
+            Some(at) => self.timer.set(Expiration::OneShot(at.0.into()), TimerSetTimeFlags::TFD_TIMER_ABSTIME),
+            None => self.timer.unset(),
+        };
+        let own = [self.timer.as_fd(), self.signals.as_fd()].into_iter().chain(doorbell);
+        let mut polled: Vec<_> = own.chain(devices.iter().copied()).map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
+        // After a failure nothing is marked, and the caller comes round again.
+        poll(&mut polled, if armed.is_ok() { PollTimeout::NONE } else { PollTimeout::ZERO }).ok();
+        let is_ready = |entry: &PollFd| entry.any() == Some(true);
+        let signal = is_ready(&polled[1]).then(|| self.signals.read_signal().ok().flatten()).flatten();
+        Woken {
+            exit: signal.map(|signal| if signal.ssi_signo == Signal::SIGUSR2 as u32 { Exit::HandOver } else { Exit::PowerDown }),
+            doorbell: doorbell.is_some() && is_ready(&polled[2]),
+            devices: polled.iter().rev().take(devices.len()).any(is_ready),
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Compares the live devicetree's panel node with the configuration.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use tvpanel_driver::mode::{Axis, Mode};
+use tvpanel_driver::plan::Plan;
+
+use super::entries;
+
+pub const LIVE: &str = "/sys/firmware/devicetree/base";
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Mismatch {
+    /// Whether it leaves the panel unprotected, and does not just spoil the picture.
+    pub dangerous: bool,
+    pub message: String,
+}
+
+fn strings(node: &Path, property: &str) -> Vec<String> {
+    let bytes = fs::read(node.join(property)).unwrap_or_default();
+    String::from_utf8_lossy(&bytes).split_terminator('\0').map(String::from).collect()
+}
+
+/// The typical value, where there is a triplet.
+fn number(node: &Path, property: &str) -> Option<u32> {
+    let bytes = fs::read(node.join(property)).ok()?;
+    let start = bytes.len() / 8 * 4;
+    Some(u32::from_be_bytes(bytes.get(start..start + 4)?.try_into().ok()?))
+}
+
+fn collect_panels(node: &Path, panels: &mut Vec<PathBuf>) {
+    if strings(node, "status").iter().any(|status| !status.starts_with("ok")) {
+        return;
+    }
+    if strings(node, "compatible").iter().any(|compatible| compatible == "panel-lvds") {
+        panels.push(node.into());
+    }
+    let children = entries(node, "").into_iter().filter(|child| child.symlink_metadata().is_ok_and(|kind| kind.is_dir()));
+    children.for_each(|child| collect_panels(&child, panels));
+}
+
+fn mode(node: &Path) -> Option<Mode> {
+    let timing = node.join("panel-timing");
+    let axis = |letter: char| {
+        let get = |name| u16::try_from(number(&timing, &format!("{letter}{name}"))?).ok();
+        Some(Axis::from_porches(get("active")?, [get("front-porch")?, get("sync-len")?, get("back-porch")?]))
+    };
+    Some(Mode { clock_khz: number(&timing, "clock-frequency")? / 1000, horizontal: axis('h')?, vertical: axis('v')? })
+}
+
+/// How the tree at `root` differs from `plan`; `None` if it has no panel node that could be ours.
+pub fn compare(root: &Path, plan: &Plan, connector: &str) -> Option<Vec<Mismatch>> {
+    let (id, settings) = (&plan.panel().id, plan.settings());
+    let mut nodes = Vec::new();
+    collect_panels(root, &mut nodes);
+    let is_ours = |node: &Path| strings(node, "compatible").iter().any(|name| name.ends_with(&format!(",{id}")));
+    let only = nodes.first().filter(|_| nodes.len() == 1 && connector.to_ascii_uppercase().starts_with("LVDS"));
+    let node = nodes.iter().find(|node| is_ours(node)).or(only)?;
+
+    let mut mismatches = Vec::new();
+    let mut differs = |dangerous, theirs: String, ours: String| {
+        let message = format!("the devicetree {theirs}, but {ours}; make both again with `tvpanelctl overlay`");
+        mismatches.push(Mismatch { dangerous, message });
+    };
+    if !is_ours(node) {
+        differs(false, format!("has the panel {:?}", strings(node, "compatible")), format!("the configuration has {id}"));
+    }
+    let mapping = strings(node, "data-mapping").concat();
+    let configured = format!("{}-{}", settings.mapping, settings.bits * 3);
+    if mapping != configured {
+        let pin = settings.mapping.as_str().to_uppercase();
+        differs(false, format!("says {mapping}"), format!("the panel's select pin says {pin} ({configured})"));
+    }
+    let figures = |mode: Mode| (mode.clock_khz, mode.horizontal.total, mode.vertical.total);
+    if let Some(theirs) = mode(node).filter(|&theirs| figures(theirs) != figures(plan.mode())) {
+        differs(false, format!("has the mode {theirs}"), format!("the configuration gives {}", plan.mode()));
+    }
+    match (node.join("power-supply").exists(), plan.board().switches_vcc) {
+        (true, true) => differs(true, "gives VCC to the kernel".into(), "the configuration gives it to the daemon".into()),
+        (false, false) => differs(true, "gives the panel no supply".into(), "the configuration leaves VCC to the kernel".into()),
+        _ => {}
+    }
+    if node.join("backlight").exists() {
+        differs(true, "gives the panel a kernel backlight".into(), "the daemon drives the lamp".into());
+    }
+    Some(mismatches)
+}

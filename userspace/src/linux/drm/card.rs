@@ -1,0 +1,179 @@
+//! Finds a card by its connector, and reads its state. Nothing here needs DRM master.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use drm::control::{self, connector, crtc, property, Device as _, ResourceHandle};
+use drm::{ClientCapability, Device as _};
+use tvpanel_driver::mode::{Axis, Mode};
+
+use crate::error::{Context, Error, Result};
+use crate::linux::{entries, file_name};
+
+const CLASS: &str = "/sys/class/drm";
+
+/// Where a connector is. Found through sysfs, because opening a card can make us its master.
+#[derive(Clone, Debug)]
+pub struct Location {
+    card: String,
+    pub connector: String,
+}
+
+impl Location {
+    /// `wanted` is a connector's name, such as `LVDS-1`, or its type if there is only one of that.
+    pub fn find(wanted: &str) -> Result<Self> {
+        let paths = entries(Path::new(CLASS), "card");
+        let all: Vec<_> = paths.iter().filter_map(|path| file_name(path).split_once('-')).collect();
+        let is_wanted = |name: &str| {
+            name.eq_ignore_ascii_case(wanted) || name.rsplit_once('-').is_some_and(|(kind, _)| kind.eq_ignore_ascii_case(wanted))
+        };
+        let names: Vec<_> = all.iter().map(|(_, name)| name).collect();
+        match all.iter().filter(|(_, name)| is_wanted(name)).collect::<Vec<_>>()[..] {
+            [&(card, connector)] => Ok(Self { card: card.into(), connector: connector.into() }),
+            [] => bail!(Missing, "display.connector: there is no connector {wanted:?}; check the overlay, or choose from {names:?}"),
+            _ => bail!("display.connector: {wanted:?} is ambiguous; choose from {names:?}"),
+        }
+    }
+
+    pub fn node(&self) -> PathBuf {
+        Path::new("/dev/dri").join(&self.card)
+    }
+
+    /// One of the connector's sysfs attributes.
+    pub fn attribute(&self, name: &str) -> Option<String> {
+        crate::linux::attribute(&Path::new(CLASS).join(format!("{}-{}", self.card, self.connector)).join(name)).ok()
+    }
+
+    /// A warning, if the kernel's own console can start video on this card.
+    pub fn fbdev_warning(&self) -> Option<String> {
+        let has_fbdev = !entries(&Path::new(CLASS).join(&self.card).join("device/graphics"), "fb").is_empty();
+        has_fbdev.then(|| {
+            format!(
+                "fbdev emulation is on for {}, so the kernel sends video to the unpowered panel whenever the daemon \
+                 is not running; boot with drm_kms_helper.fbdev_emulation=0",
+                self.card
+            )
+        })
+    }
+}
+
+#[derive(Debug)]
+pub struct Node(File);
+
+impl AsFd for Node {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+impl drm::Device for Node {}
+impl control::Device for Node {}
+
+/// An object's properties by name, with their values when they were read.
+pub type Properties = HashMap<String, (property::Handle, u64)>;
+
+#[derive(Debug)]
+pub struct Card {
+    pub(super) node: Node,
+    pub(super) connector: connector::Handle,
+    pub location: Location,
+}
+
+impl Card {
+    /// Opens the card, and keeps DRM master only if it is to be `owned`.
+    pub fn open(location: Location, owned: bool, inherited: Option<OwnedFd>) -> Result<Self> {
+        let path = location.node();
+        let open = || File::options().read(true).write(true).custom_flags(libc::O_NONBLOCK).open(&path);
+        let node = Node(inherited.map_or_else(open, |kept| Ok(kept.into())).map_err(|error| Error::device(&path, &error))?);
+        if !owned {
+            // This fails when someone else is master, which is just as good.
+            node.release_master_lock().ok();
+        }
+        node.set_client_capability(ClientCapability::Atomic, true)
+            .context(format_args!("{} has no atomic modesetting", path.display()))?;
+        let resources = node.resource_handles().context(path.display())?;
+        let is_ours = |&handle: &connector::Handle| {
+            node.get_connector(handle, false).is_ok_and(|info| info.to_string().eq_ignore_ascii_case(&location.connector))
+        };
+        let connector = resources.connectors().iter().copied().find(is_ours);
+        let connector = connector.ok_or_else(|| error!(Missing, "{} has no {}", path.display(), location.connector))?;
+        Ok(Self { node, connector, location })
+    }
+
+    pub fn require_master(&self) -> Result<()> {
+        // Only a master gets as far as being told that this token is invalid.
+        match drm_ffi::auth::auth_magic_token(self.node.as_fd(), 0) {
+            Err(error) if error.raw_os_error() == Some(libc::EACCES) => bail!(
+                Unavailable,
+                "another program, such as a compositor, is master of {}; stop it, or set display.ownership = \"shared\"",
+                self.location.node().display()
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn properties(&self, object: impl ResourceHandle) -> Result<Properties> {
+        let set = self.node.get_properties(object).context("cannot list DRM properties")?;
+        let named = |(&handle, &value)| Ok((self.node.get_property(handle)?.name().to_string_lossy().into_owned(), (handle, value)));
+        let properties: std::io::Result<_> = set.iter().map(named).collect();
+        properties.context("cannot read DRM properties")
+    }
+
+    /// The CRTC that feeds the connector now.
+    pub(super) fn current_crtc(&self) -> Option<crtc::Handle> {
+        let encoder = self.node.get_connector(self.connector, false).ok()?.current_encoder()?;
+        self.node.get_encoder(encoder).ok()?.crtc()
+    }
+
+    /// The mode on the wire, if any.
+    pub fn active_mode(&self) -> Option<Mode> {
+        let crtc = self.current_crtc()?;
+        // A CRTC keeps its mode while it is blanked.
+        self.properties(crtc).ok()?.get("ACTIVE").filter(|(_, active)| *active != 0)?;
+        self.node.get_crtc(crtc).ok()?.mode().map(from_drm)
+    }
+
+    /// The modes that the connector offered when it was last probed.
+    pub fn offered_modes(&self) -> Vec<Mode> {
+        let info = self.node.get_connector(self.connector, false);
+        info.map(|info| info.modes().iter().copied().map(from_drm).collect()).unwrap_or_default()
+    }
+}
+
+impl AsFd for Card {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.node.as_fd()
+    }
+}
+
+fn from_drm(mode: control::Mode) -> Mode {
+    let axis = |display, (sync_start, sync_end, total)| Axis { display, sync_start, sync_end, total };
+    // No panel takes fields, so an interlaced mode must not pass for the progressive one with its figures.
+    let fields = if mode.flags().contains(control::ModeFlags::INTERLACE) { 2 } else { 1 };
+    let (width, height) = mode.size();
+    Mode { clock_khz: mode.clock(), horizontal: axis(width, mode.hsync()), vertical: axis(height / fields, mode.vsync()) }
+}
+
+pub(super) fn to_drm(mode: &Mode) -> drm_ffi::drm_mode_modeinfo {
+    let (h, v) = (mode.horizontal, mode.vertical);
+    let mut info = drm_ffi::drm_mode_modeinfo {
+        clock: mode.clock_khz,
+        hdisplay: h.display,
+        hsync_start: h.sync_start,
+        hsync_end: h.sync_end,
+        htotal: h.total,
+        vdisplay: v.display,
+        vsync_start: v.sync_start,
+        vsync_end: v.sync_end,
+        vtotal: v.total,
+        vrefresh: mode.refresh().as_f64().round() as u32,
+        flags: drm_ffi::DRM_MODE_FLAG_PHSYNC | drm_ffi::DRM_MODE_FLAG_PVSYNC,
+        type_: drm_ffi::DRM_MODE_TYPE_USERDEF,
+        ..Default::default()
+    };
+    info.name.iter_mut().zip(format!("{}x{}", h.display, v.display).bytes()).for_each(|(slot, byte)| *slot = byte as _);
+    info
+}

@@ -1,0 +1,31 @@
+//! The kernel's devices. All of the crate's `unsafe` is in here.
+
+pub mod devicetree;
+pub mod drm;
+pub mod gpio;
+pub mod process;
+pub mod pwm;
+#[cfg(feature = "rppal")]
+pub mod rppal;
+pub mod sensor;
+pub mod uleds;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// The entries of `folder` whose names start with `prefix`, in order; none if there is no such folder.
+fn entries(folder: &Path, prefix: &str) -> Vec<PathBuf> {
+    let all = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut paths: Vec<_> = all.filter(|path| file_name(path).starts_with(prefix)).collect();
+    paths.sort();
+    paths
+}
+
+fn file_name(path: &Path) -> &str {
+    path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
+}
+
+/// A sysfs attribute without its line end.
+fn attribute(path: &Path) -> std::io::Result<String> {
+    fs::read_to_string(path).map(|text| text.trim().into())
+}

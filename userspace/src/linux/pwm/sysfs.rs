@@ -1,0 +1,94 @@
+//! PWM through sysfs, where every write reaches the pin by itself and must leave a state that is valid.
+
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::{attribute, Channel, Waveform};
+use crate::config::PwmConfig;
+use crate::error::{Context, Error, Result};
+
+pub fn folder(chip: &Path, channel: u32) -> PathBuf {
+    chip.join(format!("pwm{channel}"))
+}
+
+struct Attribute {
+    path: PathBuf,
+    file: File,
+}
+
+impl Attribute {
+    fn open(path: PathBuf) -> Result<Self> {
+        let file = File::options().write(true).open(&path).map_err(|error| Error::device(&path, &error))?;
+        Ok(Self { path, file })
+    }
+
+    fn read(&self) -> Result<String> {
+        attribute(&self.path).context(self.path.display())
+    }
+
+    fn read_time(&self) -> Result<Duration> {
+        self.read()?.parse().map(Duration::from_nanos).context(self.path.display())
+    }
+
+    fn write(&self, value: impl ToString) -> Result<()> {
+        let value = value.to_string();
+        self.file.write_all_at(value.as_bytes(), 0).context(format_args!("cannot write {value} to {}", self.path.display()))
+    }
+
+    /// Some drivers refuse a write that changes nothing, and others restart the waveform for it.
+    fn ensure(&self, value: impl ToString) -> Result<()> {
+        if self.read()? == value.to_string() {
+            return Ok(());
+        }
+        self.write(value)
+    }
+}
+
+pub struct Sysfs {
+    period: Attribute,
+    duty_cycle: Attribute,
+    polarity: Attribute,
+    enable: Attribute,
+    wanted_polarity: &'static str,
+}
+
+impl Sysfs {
+    /// Fails as unavailable until udev has given the new files their permissions.
+    pub fn open(chip: &Path, config: &PwmConfig) -> Result<Self> {
+        let (folder, export) = (folder(chip, config.channel), chip.join("export"));
+        if !folder.exists() {
+            fs::write(&export, config.channel.to_string()).map_err(|error| match error.raw_os_error() {
+                Some(libc::EBUSY) => error!("a kernel driver holds the PWM; take its backlight node out of the devicetree"),
+                _ => Error::device(&export, &error),
+            })?;
+        }
+        Ok(Self {
+            period: Attribute::open(folder.join("period"))?,
+            duty_cycle: Attribute::open(folder.join("duty_cycle"))?,
+            polarity: Attribute::open(folder.join("polarity"))?,
+            enable: Attribute::open(folder.join("enable"))?,
+            wanted_polarity: if config.inverted { "inversed" } else { "normal" },
+        })
+    }
+}
+
+impl Channel for Sysfs {
+    fn read(&mut self) -> Result<Option<Waveform>> {
+        let running = self.enable.read()? == "1" && self.polarity.read()? == self.wanted_polarity;
+        Ok(running.then_some(Waveform { period: self.period.read_time()?, active: self.duty_cycle.read_time()? }))
+    }
+
+    fn start_idle(&mut self, period: Duration) -> Result<()> {
+        // The duty first, as it may be longer than the new period. A fresh channel's is 0, and takes no such write.
+        self.duty_cycle.ensure(0)?;
+        self.period.ensure(period.as_nanos())?;
+        self.polarity.ensure(self.wanted_polarity)?;
+        self.enable.ensure(1)
+    }
+
+    fn set(&mut self, waveform: Waveform) -> Result<()> {
+        self.duty_cycle.write(waveform.active.as_nanos())
+    }
+}

@@ -1,0 +1,49 @@
+//! Finds the panel that a user means: a built-in id, or a file.
+
+use std::path::Path;
+
+use tvpanel_driver::panel::{self, Panel};
+
+use crate::error::{Error, Result};
+use crate::text;
+
+/// A panel, and the text that it was read from.
+#[derive(Clone, Debug)]
+pub struct PanelFile {
+    pub panel: Panel,
+    pub text: String,
+}
+
+impl PanelFile {
+    /// `name` is an id in any letter case, or a path, which counts from `folder`.
+    pub fn find(name: &str, folder: &Path) -> Result<Self> {
+        if let Some(text) = panel::built_in(name.trim()) {
+            return Self::parse(text.into(), name);
+        }
+        let path = folder.join(name);
+        if !path.exists() {
+            let ids = panel::BUILT_IN.map(|(id, _)| id).join(", ");
+            bail!("{name:?} is neither a built-in panel nor a file; give a panel file's path, or one of: {ids}");
+        }
+        Self::parse(text::read(&path)?, path.display())
+    }
+
+    pub fn parse(text: String, origin: impl std::fmt::Display) -> Result<Self> {
+        Ok(Self { panel: Panel::parse(&text).map_err(|error| Error::in_file(origin, error))?, text })
+    }
+}
+
+/// The panel that a command line names.
+pub fn named(name: &str) -> Result<Panel> {
+    PanelFile::find(name, Path::new("")).map(|file| file.panel)
+}
+
+/// Reads a refresh rate from a command line: `60`, `59.94`, `60 Hz` or `60000/1001`.
+pub fn refresh_argument(text: &str) -> Result<tvpanel_driver::units::Hertz, String> {
+    let number = |text: &str| text.trim().parse::<f64>().ok();
+    let bare = match text.split_once('/') {
+        Some((frames, seconds)) => number(frames).zip(number(seconds)).map(|(frames, seconds)| frames / seconds),
+        None => number(text),
+    };
+    bare.map_or_else(|| text.parse(), |hertz| format!("{hertz:.6} Hz").parse())
+}

@@ -1,0 +1,72 @@
+//! The JSON Lines trace. `docs/bring-up.md` describes the format.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use tvpanel_driver::board::Ramps;
+use tvpanel_driver::panel::Panel;
+use tvpanel_driver::plan::Plan;
+use tvpanel_driver::signal::{Change, Signal};
+use tvpanel_driver::units::{Hertz, Instant};
+
+pub const FORMAT: &str = "tvpanel-trace";
+pub const VERSION: u32 = 1;
+pub const LAMP_HELD: &str = "lamp-held";
+pub const RECORDS_LOST: &str = "records-lost";
+
+/// One thing in a recording, whatever its format.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Entry {
+    /// The value that a signal already had when the recording began.
+    Initial(Change),
+    Change(Change),
+    /// The dimming frequency.
+    Frequency(Instant, Hertz),
+    /// The lamp is being kept off on purpose.
+    LampHeld(Instant),
+}
+
+/// The first line.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Header {
+    pub format: String,
+    pub version: u32,
+    pub panel: String,
+    pub simulated: bool,
+    /// The signals that the daemon drove or watched.
+    pub signals: Vec<String>,
+    /// VCC's rise and fall, then VBL's.
+    pub ramps_us: [u64; 4],
+}
+
+impl Header {
+    pub fn new(plan: &Plan, simulated: bool) -> Self {
+        let ramps = plan.board().ramps;
+        Self {
+            format: FORMAT.into(),
+            version: VERSION,
+            panel: plan.panel().id.clone(),
+            simulated,
+            signals: plan.signals().map(|signal| signal.name(plan.panel()).into()).collect(),
+            ramps_us: [ramps.vcc_rise, ramps.vcc_fall, ramps.vbl_rise, ramps.vbl_fall].map(|ramp| ramp.as_micros() as u64),
+        }
+    }
+
+    pub fn ramps(&self) -> Ramps {
+        let [vcc_rise, vcc_fall, vbl_rise, vbl_fall] = self.ramps_us.map(Duration::from_micros);
+        Ramps { vcc_rise, vcc_fall, vbl_rise, vbl_fall, ..Ramps::default() }
+    }
+}
+
+/// `entry` as a line of the trace. A signal's name is plain, so it needs no escaping.
+pub fn line(panel: &Panel, entry: Entry) -> String {
+    let change = |Change { at, signal, value }, more| {
+        format!("{{\"t_us\": {}, \"signal\": \"{}\", \"value\": {}{more}}}\n", at.as_micros(), Signal::name(signal, panel), value.as_f64())
+    };
+    match entry {
+        Entry::Initial(initial) => change(initial, ", \"initial\": true"),
+        Entry::Change(edge) => change(edge, ""),
+        Entry::Frequency(at, frequency) => format!("{{\"t_us\": {}, \"dimming_hz\": {}}}\n", at.as_micros(), frequency.as_f64()),
+        Entry::LampHeld(at) => format!("{{\"t_us\": {}, \"note\": \"{LAMP_HELD}\"}}\n", at.as_micros()),
+    }
+}
