@@ -49,3 +49,39 @@ kernel_source() {
     fi
     echo "$source"
 }
+
+# cargo_for ARCH ARGUMENT...: cargo for Debian's architecture ARCH. What it builds is under "$(built_for ARCH)".
+cargo_for() {
+    local arch=$1 triple cargo=cargo
+    shift
+    triple=$(triple_of "$arch")
+    if [ "$arch" = "$(dpkg --print-architecture)" ]; then
+        cargo "$@"
+        return
+    fi
+    local linker=${triple/-unknown/}-gcc variable=${triple^^}
+    need_packages "gcc-$(tr _ - <<<"${triple/-unknown/}")" "libc6-dev-$arch-cross"
+    local settings=("CARGO_TARGET_${variable//-/_}_LINKER=$linker" "CARGO_TARGET_DIR=$root/target/cross")
+    if ! rustup target list --installed 2>/dev/null | grep -qx "$triple"; then
+        need_packages rustc-web cargo-web "libstd-rust-web-dev:$arch"
+        cargo=/usr/bin/cargo
+        settings+=(RUSTC=/usr/bin/rustc)
+    fi
+    env "${settings[@]}" "$cargo" "$@" --target "$triple"
+}
+
+triple_of() {
+    case $1 in
+        amd64) echo x86_64-unknown-linux-gnu ;;
+        arm64) echo aarch64-unknown-linux-gnu ;;
+        *) die "the architecture is amd64 or arm64, not $1" ;;
+    esac
+}
+
+built_for() {
+    if [ "$1" = "$(dpkg --print-architecture)" ]; then
+        echo "${CARGO_TARGET_DIR:-$root/target}"
+    else
+        echo "$root/target/cross/$(triple_of "$1")"
+    fi
+}

@@ -67,6 +67,12 @@ impl Mode {
         Hertz(self.line_rate().0 / u64::from(self.vertical.total.max(1)))
     }
 
+    /// The clock in MHz and the eight figures, as in an X modeline.
+    pub fn modeline(&self) -> String {
+        let figures = |axis: Axis| format!("{} {} {} {}", axis.display, axis.sync_start, axis.sync_end, axis.total);
+        format!("{} {} {}", f64::from(self.clock_khz) / 1e3, figures(self.horizontal), figures(self.vertical))
+    }
+
     /// This mode with the clock that gives `refresh`.
     pub fn at_refresh(self, refresh: Hertz) -> Self {
         let pixels = u64::from(self.horizontal.total) * u64::from(self.vertical.total);

@@ -12,5 +12,6 @@ pub mod ctl;
 pub mod daemon;
 mod linux;
 mod panels;
+mod splash;
 mod text;
 mod trace;

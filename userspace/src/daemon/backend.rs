@@ -11,9 +11,7 @@ use tvpanel_driver::units::{Duty, Hertz, Instant};
 
 use super::link::Simulation;
 use crate::error::{Error, Result};
-
-/// Gives the next row of a picture, as XRGB2101010.
-pub type Rows<'a> = &'a mut dyn FnMut(&mut [u32]) -> Result<()>;
+use crate::splash::Rows;
 
 /// Makes a frame buffer and returns its id. It runs on any thread but the hardware's.
 pub type Painter = Box<dyn Fn(Rows) -> Result<u32> + Send>;

@@ -15,7 +15,8 @@ use tvpanel_driver::units::{Duty, Hertz, Instant};
 
 use super::backend::{Backend, News, Painter};
 use super::systemd::Notifier;
-use super::{log, splash};
+use super::log;
+use crate::splash;
 use crate::config::{Config, Library};
 use crate::error::{Error, Kind, Result};
 use crate::linux::drm::{Card, Location, Screen, LEASE, LESSEE};

@@ -13,7 +13,6 @@ mod recorder;
 mod saver;
 mod setup;
 mod simulator;
-pub(crate) mod splash;
 mod store;
 mod systemd;
 mod thermometer;

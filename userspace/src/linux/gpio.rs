@@ -133,6 +133,16 @@ impl Located<'_> {
         self.chip.info(self.offset)
     }
 
+    pub fn chip_path(&self) -> &Path {
+        &self.chip.path
+    }
+
+    /// The error for a line that someone else has.
+    pub fn held(&self) -> Error {
+        let (role, holder) = (&self.config.role, self.info().ok().and_then(|info| info.holder).unwrap_or_default());
+        error!(Unavailable, "lines.{role}: {self} is held by {holder:?}; stop that, or take the line out of its devicetree node")
+    }
+
     pub fn is_same_as(&self, other: &Self) -> bool {
         (&self.chip.path, self.offset) == (&other.chip.path, other.offset)
     }
@@ -152,10 +162,7 @@ impl Located<'_> {
         let role = &self.config.role;
         match requested {
             Ok(file) => Ok(Line { file, abi: self.chip.abi, role: role.clone(), active_low: self.config.active_low }),
-            Err(gpiocdev_uapi::Error::Os(Errno(libc::EBUSY))) => {
-                let holder = self.info()?.holder.unwrap_or_default();
-                bail!(Unavailable, "lines.{role}: {self} is held by {holder:?}; stop that, or take the line out of its devicetree node")
-            }
+            Err(gpiocdev_uapi::Error::Os(Errno(libc::EBUSY))) => Err(self.held()),
             Err(error) => bail!("lines.{role}: cannot request {self}: {error}"),
         }
     }

@@ -1,7 +1,6 @@
 //! The members of the panel's object. Dispatch, introspection and change signals all come from these tables.
 
 use tvpanel_driver::lamp::Brightness;
-use tvpanel_driver::mode::Mode;
 use tvpanel_driver::plan::Plan;
 use tvpanel_driver::sequencer::Request;
 use tvpanel_driver::units::{Celsius, Hertz};
@@ -91,11 +90,6 @@ fn set_level((level, fade_ms): (u32, u32)) -> Result<Call> {
     Ok(Call::SetLevel { level, fade_ms: fade(fade_ms)? })
 }
 
-fn modeline(Mode { clock_khz, horizontal: h, vertical: v }: Mode) -> String {
-    let figures = [h, v].map(|axis| format!("{} {} {} {}", axis.display, axis.sync_start, axis.sync_end, axis.total));
-    format!("{} {}", f64::from(clock_khz) / 1e3, figures.join(" "))
-}
-
 const BACKLIGHT_MEMBERS: Interface = Interface {
     name: BACKLIGHT,
     properties: &[
@@ -175,7 +169,7 @@ const DISPLAY_MEMBERS: Interface = Interface {
         read_only("Width", |status, _| u32::from(status.mode.horizontal.display).into()),
         read_only("Height", |status, _| u32::from(status.mode.vertical.display).into()),
         read_only("Bits", |status, _| u32::from(status.settings.bits).into()),
-        read_only("Modeline", |status, _| modeline(status.mode).into()),
+        read_only("Modeline", |status, _| status.mode.modeline().into()),
         read_only("Leased", |status, _| status.leased.into()),
     ],
     methods: &[

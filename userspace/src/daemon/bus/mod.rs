@@ -156,7 +156,9 @@ impl Server {
         while let Some(Ok(message)) = messages.next().await {
             match (message.message_type(), logind) {
                 (zbus::message::Type::MethodCall, _) => dispatch::answer(self, connection, &message).await,
-                (zbus::message::Type::Signal, Some(events)) => logind::event(&message).into_iter().for_each(|event| drop(events.force_send(event))),
+                (zbus::message::Type::Signal, Some(events)) => {
+                    logind::event(&message).map(|event| events.force_send(event));
+                }
                 _ => {}
             }
         }

@@ -5,9 +5,11 @@ use std::path::Path;
 
 use tvpanel_driver::panel::Picture;
 
-use super::backend::Rows;
 use crate::error::{Context, Result};
 use crate::text;
+
+/// Gives the next row of a picture, as XRGB2101010.
+pub type Rows<'a> = &'a mut dyn FnMut(&mut [u32]) -> Result<()>;
 
 const LARGEST_FILE: u64 = 32 << 20;
 

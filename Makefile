@@ -1,0 +1,60 @@
+# `make`, then `make install`. Image builders, which run cargo themselves, use `install-service`.
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+DATADIR ?= $(PREFIX)/share
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
+# No bus looks under /usr/local.
+DBUSDIR ?= $(if $(filter /usr,$(PREFIX)),/usr/share,/etc)/dbus-1/system.d
+CARGO ?= cargo
+TARGET_DIR := $(or $(CARGO_TARGET_DIR),target)
+# Where the two programs are.
+PROGRAMS ?= $(TARGET_DIR)/release
+MANUALS := $(TARGET_DIR)/manuals
+DATA := install -D -m 644
+
+.PHONY: all programs manuals install install-programs install-service install-access install-docs
+
+all: programs manuals
+
+programs:
+	$(CARGO) build --release --locked -p tvpanel
+
+manuals:
+	$(CARGO) run --quiet --locked -p tvpanel --example manuals -- $(MANUALS)
+
+# What is missing is built; what is there is left alone, so that `sudo make install` needs no cargo.
+$(PROGRAMS)/tvpaneld:
+	$(MAKE) programs
+
+$(MANUALS)/tvpaneld.8:
+	$(MAKE) manuals
+
+install: install-programs install-service install-docs
+
+install-programs: $(PROGRAMS)/tvpaneld
+	install -D -m 755 -t "$(DESTDIR)$(BINDIR)" $(PROGRAMS)/tvpaneld $(PROGRAMS)/tvpanelctl
+
+install-access:
+	$(DATA) -t "$(DESTDIR)$(DBUSDIR)" systemd/io.tvpanel1.conf
+	$(DATA) -t "$(DESTDIR)$(UDEVDIR)" systemd/70-tvpanel.rules
+
+install-service: install-access
+	install -d "$(DESTDIR)$(UNITDIR)"
+	set -e; for unit in $(notdir $(wildcard systemd/*.service)); do \
+		sed 's|@BINDIR@|$(BINDIR)|' systemd/$$unit >"$(DESTDIR)$(UNITDIR)/$$unit"; \
+		chmod 644 "$(DESTDIR)$(UNITDIR)/$$unit"; \
+	done
+	$(DATA) systemd/tvpanel.sysusers "$(DESTDIR)$(PREFIX)/lib/sysusers.d/tvpanel.conf"
+	$(DATA) systemd/tvpanel.tmpfiles "$(DESTDIR)$(PREFIX)/lib/tmpfiles.d/tvpanel.conf"
+
+install-docs: $(MANUALS)/tvpaneld.8
+	$(DATA) -t "$(DESTDIR)$(DATADIR)/man/man8" $(MANUALS)/*.8
+	$(DATA) -t "$(DESTDIR)$(DATADIR)/man/man1" $(MANUALS)/*.1
+	$(DATA) $(MANUALS)/tvpaneld.bash "$(DESTDIR)$(DATADIR)/bash-completion/completions/tvpaneld"
+	$(DATA) $(MANUALS)/tvpanelctl.bash "$(DESTDIR)$(DATADIR)/bash-completion/completions/tvpanelctl"
+	$(DATA) -t "$(DESTDIR)$(DATADIR)/zsh/site-functions" $(MANUALS)/_tvpanel*
+	$(DATA) -t "$(DESTDIR)$(DATADIR)/fish/vendor_completions.d" $(MANUALS)/*.fish
+	$(DATA) -t "$(DESTDIR)$(DATADIR)/dbus-1/interfaces" systemd/io.tvpanel1.xml
+	$(DATA) -t "$(DESTDIR)$(DATADIR)/doc/tvpanel" userspace/tvpanel.example.toml README.md LICENSE-*
+	$(DATA) -t "$(DESTDIR)$(DATADIR)/tvpanel/overlays" $(wildcard devicetree/*.dtso devicetree/*.dtbo devicetree/*.toml)

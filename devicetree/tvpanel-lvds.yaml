@@ -1,0 +1,137 @@
+# SPDX-License-Identifier: (MIT OR Apache-2.0)
+%YAML 1.2
+---
+$id: http://devicetree.org/schemas/display/panel/tvpanel-lvds.yaml#
+$schema: http://devicetree.org/meta-schemas/core.yaml#
+
+title: Dual-link LVDS TV panels that tvpaneld sequences
+
+maintainers:
+  - tvpanel contributors <tvpanel@example.org>
+
+description:
+  These panels have power sequences that the panel-lvds driver cannot keep, so
+  the node only gives the display controller its mode and mapping. It has no
+  backlight and no enable-gpios, since the daemon holds those lines.
+
+select:
+  properties:
+    compatible:
+      contains:
+        enum:
+          - cmo,v315h1-l02
+          - cmo,v420h1-l03
+          - cmo,v470h1-l07
+  required:
+    - compatible
+
+properties:
+  compatible:
+    items:
+      - enum:
+          - cmo,v315h1-l02
+          - cmo,v420h1-l03
+          - cmo,v470h1-l07
+      - const: panel-lvds
+
+  label: true
+
+  width-mm:
+    description: The width of the active area.
+
+  height-mm:
+    description: The height of the active area.
+
+  data-mapping:
+    description: Must agree with the level on the panel's SELLVDS pin.
+    enum:
+      - vesa-24
+      - jeida-24
+
+  power-supply:
+    description:
+      Only where the kernel owns VCC. The regulator's startup-delay-us and
+      off-on-delay-us then carry the panel's delays.
+
+  panel-timing:
+    type: object
+    description: In whole pixels, so twice the datasheet's figures for one link.
+    properties:
+      clock-frequency:
+        minimum: 120000000
+        maximum: 160000000
+      hactive:
+        $ref: /schemas/types.yaml#/definitions/uint32
+        description: The picture's width.
+        const: 1920
+      vactive:
+        $ref: /schemas/types.yaml#/definitions/uint32
+        description: The picture's height.
+        const: 1080
+    patternProperties:
+      "^[hv](front-porch|back-porch|sync-len)$":
+        $ref: /schemas/types.yaml#/definitions/uint32
+        description: A part of the blanking.
+        minimum: 1
+      "^([hv]sync|de)-active$":
+        $ref: /schemas/types.yaml#/definitions/uint32
+        description: Active high, so that HS and VS are low for most of the time.
+        const: 1
+    required:
+      - clock-frequency
+      - hactive
+      - hfront-porch
+      - hsync-len
+      - hback-porch
+      - vactive
+      - vfront-porch
+      - vsync-len
+      - vback-porch
+    additionalProperties: false
+
+  ports:
+    $ref: /schemas/graph.yaml#/properties/ports
+    properties:
+      port@0:
+        $ref: /schemas/graph.yaml#/$defs/port-base
+        unevaluatedProperties: false
+        description: The link that carries the first pixel, whatever the datasheet calls it.
+        properties:
+          dual-lvds-odd-pixels:
+            type: boolean
+        required:
+          - dual-lvds-odd-pixels
+      port@1:
+        $ref: /schemas/graph.yaml#/$defs/port-base
+        unevaluatedProperties: false
+        description: The link that carries the second pixel.
+        properties:
+          dual-lvds-even-pixels:
+            type: boolean
+        required:
+          - dual-lvds-even-pixels
+    required:
+      - port@0
+      - port@1
+
+allOf:
+  - if:
+      properties:
+        compatible:
+          contains:
+            const: cmo,v420h1-l03
+    then:
+      properties:
+        data-mapping:
+          const: vesa-24
+
+required:
+  - compatible
+  - width-mm
+  - height-mm
+  - data-mapping
+  - panel-timing
+  - ports
+
+additionalProperties: false
+...

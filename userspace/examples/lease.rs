@@ -1,0 +1,42 @@
+//! Draws on the panel through a DRM lease, until its standard input ends.
+//!
+//! The daemon has set the mode, and a modeset would stop video under the lamp, so a client only flips buffers.
+
+use std::error::Error;
+use std::io::Read;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+
+use drm::buffer::{Buffer, DrmFourcc};
+use drm::control::{Device, PageFlipFlags};
+
+const ORANGE: u32 = 0xff8000;
+
+struct Lease(OwnedFd);
+
+impl AsFd for Lease {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+impl drm::Device for Lease {}
+impl Device for Lease {}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let bus = zbus::blocking::Connection::system()?;
+    let reply = bus.call_method(Some("io.tvpanel1"), "/io/tvpanel1/panels/main", Some("io.tvpanel1.Display"), "AcquireLease", &())?;
+    let lease = Lease(reply.body().deserialize::<zbus::zvariant::OwnedFd>()?.into());
+
+    // A lease shows only the panel's own objects.
+    let crtc = lease.get_crtc(*lease.resource_handles()?.crtcs().first().ok_or("the lease has no CRTC")?)?;
+    let (width, height) = crtc.mode().ok_or("the CRTC has no mode")?.size();
+    let mut buffer = lease.create_dumb_buffer((width.into(), height.into()), DrmFourcc::Xrgb8888, 32)?;
+    let row = ORANGE.to_le_bytes().repeat(buffer.pitch() as usize / 4);
+    lease.map_dumb_buffer(&mut buffer)?.chunks_exact_mut(row.len()).for_each(|line| line.copy_from_slice(&row));
+    lease.page_flip(crtc.handle(), lease.add_framebuffer(&buffer, 24, 32)?, PageFlipFlags::EVENT, None)?;
+    lease.receive_events()?;
+
+    println!("drawing; press Ctrl-D to give the display back");
+    std::io::stdin().read_to_end(&mut Vec::new())?;
+    Ok(())
+}

@@ -1,0 +1,19 @@
+//! Writes the manual pages and shell completions into a folder. `make` runs this.
+
+use std::{fs, io, path::PathBuf};
+
+use clap_complete::Shell;
+
+fn main() -> io::Result<()> {
+    let folder: PathBuf = std::env::args_os().nth(1).ok_or_else(|| io::Error::other("usage: manuals FOLDER"))?.into();
+    fs::create_dir_all(&folder)?;
+    clap_mangen::Man::new(tvpanel::daemon::command()).section("8").generate_to(&folder)?;
+    clap_mangen::generate_to(tvpanel::ctl::command(), &folder)?;
+    for mut command in [tvpanel::daemon::command(), tvpanel::ctl::command()] {
+        let name = command.get_name().to_owned();
+        for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
+            clap_complete::generate_to(shell, &mut command, &name, &folder)?;
+        }
+    }
+    Ok(())
+}

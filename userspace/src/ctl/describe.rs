@@ -1,0 +1,83 @@
+//! The commands that print what a panel file or a configuration comes to.
+
+use std::path::Path;
+
+use serde_json::{json, Value as Json};
+use tvpanel_driver::board::Settings;
+use tvpanel_driver::document;
+use tvpanel_driver::mode::{self, Mode};
+use tvpanel_driver::panel::{self, Panel};
+use tvpanel_driver::plan::Plan;
+use tvpanel_driver::signal::Stage;
+use tvpanel_driver::units::{Hertz, Time};
+
+use super::{note, table, Output};
+use crate::config::Config;
+use crate::error::{Context, Result};
+use crate::panels::{self, PanelFile};
+
+pub fn mode_json(mode: &Mode) -> Json {
+    let (h, v) = (mode.horizontal, mode.vertical);
+    json!({
+        "clock_khz": mode.clock_khz,
+        "hdisplay": h.display, "hsync_start": h.sync_start, "hsync_end": h.sync_end, "htotal": h.total,
+        "vdisplay": v.display, "vsync_start": v.sync_start, "vsync_end": v.sync_end, "vtotal": v.total,
+        "refresh_hz": mode.refresh().as_f64(),
+    })
+}
+
+pub fn panels(output: Output) -> Result<()> {
+    let all = panel::BUILT_IN.iter().map(|(id, _)| panels::named(id)).collect::<Result<Vec<_>>>()?;
+    let entry = |panel: &Panel| {
+        let rates: Vec<_> = panel.timing.frame_rates.iter().map(|band| [band.min.as_f64(), band.max.as_f64()]).collect();
+        json!({ "id": panel.id, "name": panel.name, "maker": panel.maker, "links": panel.link.links, "bits": panel.link.bits, "refresh_hz": rates })
+    };
+    let row = |panel: &Panel| {
+        let rates: Vec<_> = panel.timing.frame_rates.iter().map(|band| format!("{}-{}", band.min.as_f64(), band.max)).collect();
+        let link = format!("{} links, {} bits", panel.link.links, Settings::new(panel).bits);
+        [panel.id.clone(), panel.maker.clone(), link, format!("VCC {}", panel.power.supply), rates.join(", ")]
+    };
+    output.either(&all.iter().map(entry).collect::<Vec<_>>(), || table(all.iter().map(row)))
+}
+
+pub fn panel(name: &str, output: Output) -> Result<()> {
+    let PanelFile { text, .. } = PanelFile::find(name, Path::new(""))?;
+    output.either(&document::read::<Json>(&text, panel::FORMAT).context(name)?, || text.clone())
+}
+
+pub fn mode(panel: &Panel, refresh: Option<Hertz>, clock: Option<Hertz>, output: Output) -> Result<()> {
+    let mode = mode::solve(panel, refresh.unwrap_or(Settings::new(panel).refresh), clock).context(&panel.id)?;
+    mode::warning(panel, mode.refresh()).into_iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    let links = panel.link.links;
+    output.either(&mode_json(&mode), || {
+        let link_clock = Hertz(mode.clock().0 / u64::from(links));
+        let link_line = mode.horizontal.total / u16::from(links);
+        format!(
+            "{mode}\neach of {links} links: {link_clock}, {link_line} clocks a line; line rate {}\nModeline \"{}x{}\" {} +hsync +vsync",
+            mode.line_rate(),
+            mode.horizontal.display,
+            mode.vertical.display,
+            mode.modeline()
+        )
+    })
+}
+
+fn sequence(plan: &Plan, rising: bool) -> Vec<(Time, String)> {
+    let mut steps = plan.sequence(rising);
+    steps.retain(|(_, edge)| edge.stage != Stage::Source || plan.board().has_gate);
+    let start = steps.first().map(|step| step.0).unwrap_or_default();
+    steps.into_iter().map(|(at, edge)| (Time(at - start), edge.to_string())).collect()
+}
+
+pub fn config(path: &Path, output: Output) -> Result<()> {
+    let Config { plan, splash, .. } = Config::load(path, None)?;
+    let unusable = splash.and_then(|path| crate::splash::paint(&path, &plan.panel().picture, |_| Ok(())).err());
+    let warnings: Vec<_> = plan.warnings().chain(unusable.map(|error| format!("no splash: {error}"))).collect();
+    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    let [on, off] = [true, false].map(|rising| sequence(&plan, rising));
+    let as_json = |steps: &[(Time, String)]| steps.iter().map(|(at, edge)| json!({ "t_us": at.0.as_micros() as u64, "edge": edge })).collect::<Json>();
+    let as_text = |steps: &[(Time, String)]| steps.iter().map(|(at, edge)| format!("{at:>14}  {edge}\n")).collect::<Vec<_>>().concat();
+    let id = &plan.panel().id;
+    let value = json!({ "panel": id, "mode": mode_json(&plan.mode()), "power_on": as_json(&on), "power_off": as_json(&off), "warnings": warnings });
+    output.either(&value, || format!("ok: {id}, {}\npower on:\n{}power off:\n{}", plan.mode(), as_text(&on), as_text(&off)))
+}

@@ -1,0 +1,135 @@
+//! Writes the overlay. It needs no preprocessor.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::time::Duration;
+
+use super::{Fit, SLOW_VCC_FALL};
+use crate::error::Result;
+
+/// Added to the regulator's delays, which are minimums.
+const MARGIN: Duration = Duration::from_millis(1);
+
+/// `text` with only what is harmless in a devicetree's strings and comments.
+fn inert(text: &str) -> String {
+    text.chars().map(|c| if (c.is_ascii_graphic() || c == ' ') && !"\"\\*".contains(c) { c } else { '_' }).collect()
+}
+
+/// Fills in a board file's `@PADS@` and `@CLOCK*N@`.
+fn expand(fit: &Fit, template: &str) -> Result<String> {
+    let pads: Vec<_> = fit.lines.iter().filter_map(|(role, line)| Some(format!("<{}> /* {role} */", line.pad.as_ref()?))).collect();
+    let template = template.replace("@PADS@", &pads.join(",\n\t\t\t"));
+    let mut parts = template.split("@CLOCK*");
+    let mut text = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        let filled = part.split_once('@').and_then(|(factor, rest)| {
+            let hertz = fit.mode.clock_khz.checked_mul(1000)?.checked_mul(factor.parse().ok()?)?;
+            Some(format!("{hertz}{rest}"))
+        });
+        text += &filled.ok_or_else(|| error!("in the board file, write @CLOCK*N@ with a whole N that keeps it under 4.29 GHz"))?;
+    }
+    Ok(text)
+}
+
+fn regulator(fit: &Fit) -> String {
+    let (power, line) = (&fit.panel.power, &fit.board.lines.vcc);
+    let microvolts = i64::from(power.supply.0) * 1000;
+    format!(
+        "\ttvpanel_vcc: regulator-tvpanel {{\n\
+         \t\tcompatible = \"regulator-fixed\";\n\
+         \t\tregulator-name = \"tvpanel-vcc\";\n\
+         \t\tregulator-min-microvolt = <{microvolts}>;\n\
+         \t\tregulator-max-microvolt = <{microvolts}>;\n\
+         \t\tgpio = <&{} {} {}>;\n{}\
+         \t\tstartup-delay-us = <{}>; /* the rise, and {} */\n\
+         \t\toff-on-delay-us = <{}>; /* the fall, and {} */\n\
+         \t}};\n\n",
+        line.chip,
+        line.offset,
+        u8::from(line.active_low),
+        if line.active_low { "" } else { "\t\tenable-active-high;\n" },
+        (fit.vcc_rise().0 + power.vcc_to_video.min.0 + MARGIN).as_micros(),
+        inert(&power.vcc_to_video.symbol),
+        (SLOW_VCC_FALL + power.off_time.min.0 + MARGIN).as_micros(),
+        inert(&power.off_time.symbol),
+    )
+}
+
+fn ports(links: u8) -> String {
+    let endpoint = |link: u8, indent: &str| {
+        format!("{indent}tvpanel_in{link}: endpoint {{\n{indent}\tremote-endpoint = <&tvpanel_out{link}>;\n{indent}}};\n")
+    };
+    if links == 1 {
+        return format!("\t\tport {{\n{}\t\t}};\n", endpoint(0, "\t\t\t"));
+    }
+    // To the kernel the first pixel is odd, whatever a datasheet calls it.
+    let port = |link, pixels| {
+        format!("\n\t\t\tport@{link} {{\n\t\t\t\treg = <{link}>;\n\t\t\t\tdual-lvds-{pixels}-pixels;\n\n{}\t\t\t}};\n", endpoint(link, "\t\t\t\t"))
+    };
+    format!("\t\tports {{\n\t\t\t#address-cells = <1>;\n\t\t\t#size-cells = <0>;\n{}{}\t\t}};\n", port(0, "odd"), port(1, "even"))
+}
+
+fn panel_node(fit: &Fit, links: u8) -> String {
+    let Fit { panel, mode, settings, .. } = fit;
+    let mut timing = format!("\t\t\tclock-frequency = <{}>;\n", u64::from(mode.clock_khz) * 1000);
+    for (letter, axis) in [('h', mode.horizontal), ('v', mode.vertical)] {
+        let [front, sync, back] = axis.porches();
+        for (name, value) in [("active", axis.display), ("front-porch", front), ("sync-len", sync), ("back-porch", back), ("sync-active", 1)] {
+            writeln!(timing, "\t\t\t{letter}{name} = <{value}>;").ok();
+        }
+    }
+    format!(
+        "&{{/}} {{\n{}\
+         \tpanel-tvpanel {{\n\
+         \t\tcompatible = \"{},{}\", \"panel-lvds\";\n\
+         \t\tlabel = \"{}\";\n\
+         \t\twidth-mm = <{}>;\n\
+         \t\theight-mm = <{}>;\n\
+         \t\tdata-mapping = \"{}-{}\";\n{}\n\
+         \t\tpanel-timing {{\n{timing}\t\t\tde-active = <1>;\n\t\t}};\n\n{}\
+         \t}};\n}};\n",
+        if fit.kernel_vcc { regulator(fit) } else { String::new() },
+        panel.vendor.as_deref().unwrap_or("tvpanel"),
+        panel.id,
+        inert(&panel.name),
+        panel.picture.active_width.as_mm(),
+        panel.picture.active_height.as_mm(),
+        settings.mapping,
+        settings.bits * 3,
+        if fit.kernel_vcc { "\t\tpower-supply = <&tvpanel_vcc>;\n" } else { "" },
+        ports(links),
+    )
+}
+
+fn line_names(fit: &Fit) -> Vec<String> {
+    let mut chips: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+    for (role, line) in &fit.lines {
+        let existing = || fit.board.names.get(&line.chip.to_ascii_lowercase()).cloned().unwrap_or_default();
+        let (names, offset) = (chips.entry(&line.chip).or_insert_with(existing), usize::from(line.offset));
+        names.resize(names.len().max(offset + 1), String::new());
+        names[offset] = Fit::line_name(role);
+    }
+    let node = |(chip, names): (&str, Vec<String>)| {
+        let rows = names.chunks(4).map(|row| row.iter().map(|name| format!("\"{}\"", inert(name))).collect::<Vec<_>>().join(", "));
+        format!("&{chip} {{\n\tgpio-line-names =\n\t\t{};\n}};\n", rows.collect::<Vec<_>>().join(",\n\t\t"))
+    };
+    chips.into_iter().map(node).collect()
+}
+
+pub fn write(fit: &Fit) -> Result<String> {
+    let Fit { panel, board, output, .. } = fit;
+    let route = match output.links {
+        Some(_) => format!("The first link carries the first pixel: {}.", panel.link.first_pixel.as_deref().unwrap_or("see the datasheet")),
+        None => format!("Through an HDMI-to-LVDS converter. The mode is in the EDID: tvpanelctl edid {}", panel.id),
+    };
+    let remarks = [Some(format!("{} on {}: {}", panel.name, board.name, fit.mode)), Some(route), board.unconfirmed.clone(), Some(format!("Made by: {}", fit.command))];
+    let remarks: Vec<_> = remarks.iter().flatten().map(|remark| format!(" * {}\n", inert(remark))).collect();
+    let mut sections = vec![format!("// SPDX-License-Identifier: MIT OR Apache-2.0\n/*\n{} */\n\n/dts-v1/;\n/plugin/;\n", remarks.concat())];
+    sections.extend(output.links.map(|links| panel_node(fit, links)));
+    let other_clock = output.other_clock.as_ref().filter(|_| output.clock != Some(fit.mode.clock()));
+    for template in [&output.overlay].into_iter().chain(other_clock).chain([&board.overlay]).filter(|template| !template.is_empty()) {
+        sections.push(expand(fit, template)?);
+    }
+    sections.extend(line_names(fit));
+    Ok(sections.join("\n"))
+}
