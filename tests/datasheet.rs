@@ -329,7 +329,10 @@ pub fn cycle_and_its_faults(sheet: &Sheet) -> (Vec<Edge>, Vec<(&'static str, Vec
         (sheet.video_to_lamp.0, edit(&inverter_at(early_video_lamp), &[])),
         (
             sheet.lamp_off_to_video_off.0,
-            edit(&[("video-", early_video_off), ("pin-", early_video_off + 5.0), ("vcc-", early_video_off + 10.0)], &[]),
+            edit(
+                &[("video-", early_video_off), ("pin-", early_video_off + 5.0), ("vcc-", early_video_off + 10.0)],
+                &[],
+            ),
         ),
         (sheet.off_time.0, edit(&[], &[(again, "vcc", 1.0)])),
         ("TPWM", edit(&[("vbl+", base[4].1 .0 - VBL_RAMP - sheet.vbl_to_pwm.1 + 1.0)], &[])),

@@ -83,7 +83,16 @@ impl Mode {
 impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let (h, v) = (self.horizontal, self.vertical);
-        write!(f, "{}x{} at {} ({}, {}x{} in all)", h.display, v.display, self.refresh(), self.clock(), h.total, v.total)
+        write!(
+            f,
+            "{}x{} at {} ({}, {}x{} in all)",
+            h.display,
+            v.display,
+            self.refresh(),
+            self.clock(),
+            h.total,
+            v.total
+        )
     }
 }
 
@@ -144,7 +153,9 @@ fn explain(panel: &Panel, mode: &Mode, broken: Broken) -> String {
             let Range { symbol, min, max, .. } = &timing.v_total;
             format!("the vertical total must be {min} to {max} lines ({symbol})")
         }
-        Broken::LineRate => format!("the line rate {} is outside {}", mode.line_rate(), bands(timing.line_rate.as_slice())),
+        Broken::LineRate => {
+            format!("the line rate {} is outside {}", mode.line_rate(), bands(timing.line_rate.as_slice()))
+        }
         Broken::FrameRate => format!("the frame rate {} is outside {}", mode.refresh(), bands(&timing.frame_rates)),
     }
 }
@@ -206,7 +217,10 @@ fn layout(panel: &Panel, clock_khz: u32, h_total: u16, v_total: u16) -> Mode {
     let v_front = (v_blank / LEAST_BLANKING).min(4);
     Mode {
         clock_khz,
-        horizontal: Axis::from_porches(panel.picture.width, [h_front, h_sync, h_blank - h_sync - h_front].map(|c| c * links)),
+        horizontal: Axis::from_porches(
+            panel.picture.width,
+            [h_front, h_sync, h_blank - h_sync - h_front].map(|c| c * links),
+        ),
         vertical: Axis::from_porches(panel.picture.height, [v_front, 1, v_blank.saturating_sub(v_front + 1)]),
     }
 }
@@ -270,7 +284,8 @@ fn why_not(panel: &Panel, clock: Hertz) -> String {
         return explain(panel, &typical, Broken::Clock);
     }
     let line_rate = panel.timing.line_rate.as_ref();
-    let mut lengths = (h.min.0..=h.max.0).filter(|&h| line_rate.is_none_or(|range| range.contains(at(h, v.typ).line_rate())));
+    let mut lengths =
+        (h.min.0..=h.max.0).filter(|&h| line_rate.is_none_or(|range| range.contains(at(h, v.typ).line_rate())));
     let Some(shortest) = lengths.next() else { return explain(panel, &typical, Broken::LineRate) };
     let (slowest, fastest) = (at(lengths.next_back().unwrap_or(shortest), v.max), at(shortest, v.min));
     format!(

@@ -72,7 +72,8 @@ impl Plan {
         let rules = Rules::new(panel, board.inverter.as_ref(), stages);
         check_ramps(&rules, &board.ramps)?;
         let margins = Margins::find(&rules, &board.ramps).map_err(|conflict| {
-            let key = if board.inverter.is_some() && conflict.key.starts_with("inverter") { "inverter" } else { "supply" };
+            let key =
+                if board.inverter.is_some() && conflict.key.starts_with("inverter") { "inverter" } else { "supply" };
             Invalid::new(key, format!("with this board's ramps and delays, {conflict}"))
         })?;
         let intervals = rules.with_working_order().intervals;
@@ -132,7 +133,9 @@ impl Plan {
     /// The duty of the board's PWM that makes the lamp burn at `lamp`.
     pub fn pwm_output(&self, lamp: Duty) -> Duty {
         match self.analog_line() {
-            Some((lowest, offset, slope)) if lamp.is_active() => Duty::from_f64(offset + (lamp.as_f64() - lowest) * slope),
+            Some((lowest, offset, slope)) if lamp.is_active() => {
+                Duty::from_f64(offset + (lamp.as_f64() - lowest) * slope)
+            }
             _ => lamp,
         }
     }
@@ -213,10 +216,17 @@ fn check_settings(panel: &Panel, settings: &Settings) -> Result<(), Invalid> {
 fn check_lamp(panel: &Panel, board: &Board) -> Result<(), Invalid> {
     let (name, lamp) = (&panel.name, &panel.lamp);
     let deep_possible = lamp.deep_dimming.is_some() && board.dimming == Dimming::Pwm;
-    require!(!board.deep_dimming || deep_possible, "backlight.deep_dimming", "the {name} does not allow it; leave it off");
+    require!(
+        !board.deep_dimming || deep_possible,
+        "backlight.deep_dimming",
+        "the {name} does not allow it; leave it off"
+    );
     if let Dimming::Analog { full_scale } = board.dimming {
         let Some(input) = &lamp.analog else {
-            return Err(Invalid::new("pwm.analog_full_scale", format!("the {name} has no analogue input; remove this")));
+            return Err(Invalid::new(
+                "pwm.analog_full_scale",
+                format!("the {name} has no analogue input; remove this"),
+            ));
         };
         require!(
             full_scale >= input.typ,

@@ -116,7 +116,12 @@ impl Rules {
         rules.add("power.vcc_to_lamp", Vcc.up(), Lamp.up(), power.vcc_to_lamp.as_ref());
         rules.add("power.lamp_off_to_video_off", Lamp.down(), Video.down(), Some(&power.lamp_off_to_video_off));
         rules.add("power.video_off_to_vcc_off", Video.down(), Vcc.down(), Some(&power.video_off_to_vcc_off));
-        rules.ordered("power.options_off_to_vcc_off", Options.down(), Vcc.down(), power.options_off_to_vcc_off.as_ref());
+        rules.ordered(
+            "power.options_off_to_vcc_off",
+            Options.down(),
+            Vcc.down(),
+            power.options_off_to_vcc_off.as_ref(),
+        );
         rules.add("power.off_time", Vcc.down(), Vcc.up(), Some(&power.off_time));
         for inverter in [&panel.inverter].into_iter().chain(own_inverter) {
             rules.ramp("inverter.vbl_rise", Vbl.up(), inverter.vbl_rise.as_ref());

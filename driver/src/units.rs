@@ -146,7 +146,15 @@ pub struct Time(pub Duration);
 spelled!(
     Time,
     "30 ms",
-    [("ms", MILLION), ("us", 1000), ("µs", 1000), ("μs", 1000), ("s", SECOND), ("min", 60 * SECOND), ("h", 3600 * SECOND)],
+    [
+        ("ms", MILLION),
+        ("us", 1000),
+        ("µs", 1000),
+        ("μs", 1000),
+        ("s", SECOND),
+        ("min", 60 * SECOND),
+        ("h", 3600 * SECOND)
+    ],
     0..=MILLION * 3600 * SECOND,
     "a time from 0 to 1000000 h",
     |nanos| Self(Duration::from_nanos(nanos as u64))

@@ -15,11 +15,16 @@ fn at(millis: f64) -> Instant {
 
 fn check_with(sheet: &Sheet, edges: &[Edge], adjust: impl FnOnce(&mut Recording)) -> Checker {
     let panel = panel(sheet);
-    let mut recording = Recording { signals: Signal::all(&panel).collect(), ramps: Some(Ramps::SIMULATED), inverter: None };
+    let mut recording =
+        Recording { signals: Signal::all(&panel).collect(), ramps: Some(Ramps::SIMULATED), inverter: None };
     adjust(&mut recording);
     let mut checker = Checker::new(&panel, &recording);
     for &(time, name, value) in edges {
-        checker.feed(Change { at: at(time), signal: Signal::named(&panel, name).unwrap(), value: Duty::from_f64(value) });
+        checker.feed(Change {
+            at: at(time),
+            signal: Signal::named(&panel, name).unwrap(),
+            value: Duty::from_f64(value),
+        });
     }
     checker
 }
@@ -106,7 +111,8 @@ fn an_edge_that_never_comes_breaks_its_maximum() {
 
 #[test]
 fn t9_does_not_bind_a_lamp_that_was_kept_off() {
-    let mut checker = check(&LC470WUF, &[(0.0, "vcc", 1.0), (10.0, "video", 1.0), (20.0, "vbl", 1.0), (90.0, "pwm", 1.0)]);
+    let mut checker =
+        check(&LC470WUF, &[(0.0, "vcc", 1.0), (10.0, "video", 1.0), (20.0, "vbl", 1.0), (90.0, "pwm", 1.0)]);
     assert_eq!(checker.clone().finish(at(9000.0)), []);
     checker.lamp_held();
     checker.feed(Change { at: at(9000.0), signal: Signal::Blon, value: Duty::FULL });
@@ -115,7 +121,9 @@ fn t9_does_not_bind_a_lamp_that_was_kept_off() {
 
 #[test]
 fn the_dimming_frequency_counts_while_the_lamp_is_on() {
-    for (frequency, verdict) in [(149.0, Verdict::Broken), (150.0, Verdict::Pass), (170.0, Verdict::Pass), (171.0, Verdict::Broken)] {
+    for (frequency, verdict) in
+        [(149.0, Verdict::Broken), (150.0, Verdict::Pass), (170.0, Verdict::Pass), (171.0, Verdict::Broken)]
+    {
         let mut checker = check(&V315H1, &[]);
         checker.frequency(at(0.0), hz(50.0));
         checker.start_at(Change { at: at(1.0), signal: Signal::Blon, value: Duty::FULL });
@@ -126,7 +134,9 @@ fn the_dimming_frequency_counts_while_the_lamp_is_on() {
 
 #[test]
 fn the_worst_occasion_is_kept_and_violations_are_counted() {
-    let cycle = |start: f64, video: f64| [(start, "vcc", 1.0), (start + video, "video", 1.0), (start + 100.0, "video", 0.0), (start + 110.0, "vcc", 0.0)];
+    let cycle = |start: f64, video: f64| {
+        [(start, "vcc", 1.0), (start + video, "video", 1.0), (start + 100.0, "video", 0.0), (start + 110.0, "vcc", 0.0)]
+    };
     let checker = check(&V315H1, &[cycle(0.0, 60.0), cycle(1000.0, 70.0), cycle(2000.0, 20.0)].concat());
     let t2 = finding(&checker, "T2");
     assert_eq!((t2.violations, t2.worst.unwrap().margin.unwrap().to_string()), (2, "-18 ms".into()));

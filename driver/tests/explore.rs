@@ -94,7 +94,9 @@ impl Path {
         let shared = rig.sequencer.plan().board().ownership == Ownership::Shared;
         let held = self.taken.iter().any(|taken| taken.1 == Ask(Request::Hold(true)));
         let at_rest = match rig.sequencer.state() {
-            State::On => rig.world.level("video") > 0.0 && (rig.world.level("blon") > 0.0) == rig.sequencer.lamp_wanted(),
+            State::On => {
+                rig.world.level("video") > 0.0 && (rig.world.level("blon") > 0.0) == rig.sequencer.lamp_wanted()
+            }
             State::Off => rig.is_dark() && (held || !rig.sequencer.power_wanted()),
             State::Fault => rig.is_dark(),
             State::Starting => shared && !rig.world.running && rig.is_dark(),
@@ -137,7 +139,8 @@ impl Path {
                 break;
             }
         }
-        let broken: Vec<_> = self.rig.violations().into_iter().filter(|violation| !self.is_excused(violation)).collect();
+        let broken: Vec<_> =
+            self.rig.violations().into_iter().filter(|violation| !self.is_excused(violation)).collect();
         let Rig { sheet, world, events, .. } = &self.rig;
         assert_eq!(broken, [], "{} after {:?}:\n{:?}\n{events:?}", sheet.id, self.taken, world.edges);
         paths
@@ -158,7 +161,8 @@ fn explore(name: &str, depth: usize, adjust: fn(&Sheet, &mut Board, &mut Setting
         });
         let mut rig = Rig::new(&sheet, plan);
         rig.ask(Request::Power(true));
-        let paths = Path { rig, taken: vec![], steps: 0, turned_off: false, outside: vec![] }.explore(depth, &disturbances());
+        let paths =
+            Path { rig, taken: vec![], steps: 0, turned_off: false, outside: vec![] }.explore(depth, &disturbances());
         println!("{name}, {}: {paths} paths", sheet.id);
         total += paths;
     }

@@ -45,7 +45,10 @@ fn assert_inside((sheet, links, clocks, lines, frames, bands): &Table, mode: Mod
 fn the_typical_figures_are_preferred() {
     for sheet in SIX {
         let panel = panel(&sheet);
-        assert_eq!(figures(mode::solve(&panel, panel.timing.frame_rates.last().unwrap().typ, None).unwrap()), sheet.mode);
+        assert_eq!(
+            figures(mode::solve(&panel, panel.timing.frame_rates.last().unwrap().typ, None).unwrap()),
+            sheet.mode
+        );
     }
     assert_eq!(figures(solve(&V315H1, 50.0, None).unwrap()), (123_750, 2200, 1125));
     assert_eq!(figures(solve(&V315H1, 60000.0 / 1001.0, None).unwrap()), (148_352, 2200, 1125));

@@ -15,8 +15,13 @@ fn quantities_are_read_as_people_write_them() {
         assert_eq!(text.parse(), Ok(Time(ms(30))), "{text}");
     }
     assert_eq!("74.25 mhz".parse(), Ok(Hertz::from_khz(74_250)));
-    assert_eq!(("-5 °C".parse(), "20%".parse(), "3.15 v".parse()), (Ok(Celsius(-5000)), Ok(Duty(200_000)), Ok(Volts(3150))));
-    for (text, advice) in [("30", "unit"), ("0,5 ms", "decimal point"), ("ms", "number"), ("1.2.3 s", "number"), ("-1 s", "range")] {
+    assert_eq!(
+        ("-5 °C".parse(), "20%".parse(), "3.15 v".parse()),
+        (Ok(Celsius(-5000)), Ok(Duty(200_000)), Ok(Volts(3150)))
+    );
+    for (text, advice) in
+        [("30", "unit"), ("0,5 ms", "decimal point"), ("ms", "number"), ("1.2.3 s", "number"), ("-1 s", "range")]
+    {
         assert_mentions(&text.parse::<Time>().unwrap_err(), &[advice]);
     }
     let printed = [500, 2000, 600_000, 180_000_000_000].map(|millis| Time(ms(millis)).to_string());
@@ -29,7 +34,13 @@ fn the_files_hold_the_datasheets_other_figures() {
     let figures = FIVE.map(|sheet| {
         let Panel { power, inverter, lamp, picture, .. } = panel(&sheet);
         let frequency = lamp.frequency.unwrap();
-        (power.supply.0 / 1000, inverter.fault, frequency.min.as_khz(), frequency.max.as_khz(), picture.active_width.as_mm())
+        (
+            power.supply.0 / 1000,
+            inverter.fault,
+            frequency.min.as_khz(),
+            frequency.max.as_khz(),
+            picture.active_width.as_mm(),
+        )
     });
     let expected = [
         (12, Some(FaultLevel::High), 60, 66, 698),
@@ -63,7 +74,12 @@ fn a_bad_panel_file_is_refused_with_its_line_and_the_fix() {
         ("max = 1310", "max = 8193", true, &["8192"]),
         ("min = 1115", "min = 1082", true, &["1083"]),
         ("typ = 1125", "typ = 1200", true, &["rising order"]),
-        ("min = \"60 MHz\", typ = \"74 MHz\"", "min = \"79 MHz\", typ = \"79 MHz\"", false, &["no blanking gives 50 Hz"]),
+        (
+            "min = \"60 MHz\", typ = \"74 MHz\"",
+            "min = \"79 MHz\", typ = \"79 MHz\"",
+            false,
+            &["no blanking gives 50 Hz"],
+        ),
         ("name = \"rpf\"", "name = \"VCC\"", false, &["taken"]),
         ("name = \"rpf\"", "name = \"gate\"", false, &["taken"]),
         ("function = \"jeida\"", "function = \"rotate\"", false, &["two mappings"]),
@@ -71,7 +87,12 @@ fn a_bad_panel_file_is_refused_with_its_line_and_the_fix() {
         ("supply = \"12 V\"", "supply = 12", true, &["\"3.3 V\""]),
         ("\"T5\", min = \"500 ms\"", "\"T5\", min = \"500 ms\", max = \"1 ms\"", true, &["T5", "swap"]),
         ("\"T5\"", "\"T\\n5\"", true, &["short symbol"]),
-        ("\"Ton\", min = \"300 ms\", max = \"500 ms\"", "\"Ton\", max = \"150 ms\"", false, &["TPWM (", "TPWM/BLON", "Ton ("]),
+        (
+            "\"Ton\", min = \"300 ms\", max = \"500 ms\"",
+            "\"Ton\", max = \"150 ms\"",
+            false,
+            &["TPWM (", "TPWM/BLON", "Ton ("],
+        ),
         ("value = \"20 %\"", "value = \"95 %\"", true, &["90 %"]),
         ("typ = \"3.0 V\"", "typ = \"0 V\"", true, &["above min"]),
         ("min = \"0 C\"", "min = \"50 C\"", false, &["below max"]),
@@ -89,7 +110,10 @@ fn a_bad_panel_file_is_refused_with_its_line_and_the_fix() {
 #[test]
 fn keys_and_words_are_read_in_any_letter_case() {
     let shouted = Panel::parse(&panel_file(&LED_WXGA).to_uppercase()).unwrap();
-    assert_eq!((&*shouted.id, shouted.link.mappings, shouted.power.off_time.min), ("led-wxga", vec![Mapping::Jeida], Time(ms(1000))));
+    assert_eq!(
+        (&*shouted.id, shouted.link.mappings, shouted.power.off_time.min),
+        ("led-wxga", vec![Mapping::Jeida], Time(ms(1000)))
+    );
 }
 
 #[test]
@@ -109,7 +133,11 @@ fn a_board_that_cannot_keep_the_limits_is_refused() {
         (V460H1, |_, settings| settings.bits = 8, &["display.bits", "10"]),
         (V315H1, |_, settings| settings.rotated = true, &["display.rotation"]),
         (V315H1, |board, _| drop(board.pins.insert("rpf".into(), Wiring::Driven)), &["lines.rpf", "sellvds"]),
-        (V315H1, |board, _| drop(board.pins.insert("odsel".into(), Wiring::Strapped(Level::High))), &["straps.odsel", "60 Hz"]),
+        (
+            V315H1,
+            |board, _| drop(board.pins.insert("odsel".into(), Wiring::Strapped(Level::High))),
+            &["straps.odsel", "60 Hz"],
+        ),
         (V420H1, |board, _| drop(board.pins.insert("odsel2".into(), Wiring::Strapped(Level::High))), &["reserved"]),
         (V420H1, |board, _| board.pins.clear(), &["sel is not connected"]),
         (V315H1, |board, _| board.deep_dimming = true, &["deep_dimming"]),
@@ -156,7 +184,9 @@ fn maximums_are_aimed_at_the_middle_of_their_windows() {
 fn a_narrow_window_gets_narrower_margins() {
     let file = panel_file(&V315H1).replace("\"T3\", min = \"0 ms\", max = \"50 ms\"", "\"T3\", max = \"1 ms\"");
     let panel = Panel::parse(&file).unwrap();
-    let sequence = tvpanel_driver::plan::Plan::new(&panel, &Board::simulated(&panel), Settings::new(&panel)).unwrap().sequence(false);
+    let sequence = tvpanel_driver::plan::Plan::new(&panel, &Board::simulated(&panel), Settings::new(&panel))
+        .unwrap()
+        .sequence(false);
     let at = |stage: Stage| sequence.iter().find(|step| step.1 == stage.down()).unwrap().0;
     assert!(at(Stage::Video) < at(Stage::Options) && at(Stage::Vcc) - at(Stage::Video) < ms(1), "{sequence:?}");
 }

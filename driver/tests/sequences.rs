@@ -88,7 +88,9 @@ fn a_slow_modeset_backs_out_and_is_tried_again() {
     rig.run(5).world.troubles.push(Trouble::Takes(ms(60)));
     rig.run(500);
     assert!(rig.is_dark() && rig.strikes() == 0 && rig.sequencer.state() == State::Starting);
-    assert!(matches!(&rig.events[..], [Event::Missed(limit), Event::BackingOut { retry: true, .. }] if limit.starts_with("T2")));
+    assert!(
+        matches!(&rig.events[..], [Event::Missed(limit), Event::BackingOut { retry: true, .. }] if limit.starts_with("T2"))
+    );
     rig.run(3000);
     assert_eq!((rig.sequencer.state(), rig.violations().len()), (State::On, 1));
 }
@@ -134,7 +136,11 @@ fn an_inverter_fault_is_retried_then_latched_until_cleared() {
     assert_eq!((rig.sequencer.state(), rig.sequencer.fault(), rig.strikes()), (State::Fault, Some(Fault::Inverter), 3));
     rig.world.inverter_fault = false;
     rig.ask(Request::Power(true)).run(5000).ask(Request::ClearFault).run(5000);
-    assert_eq!((rig.sequencer.state(), rig.strikes()), (State::Off, 3), "a request made during the fault must not fire");
+    assert_eq!(
+        (rig.sequencer.state(), rig.strikes()),
+        (State::Off, 3),
+        "a request made during the fault must not fire"
+    );
     assert_eq!(rig.ask(Request::Power(true)).run(1000).sequencer.state(), State::On);
 }
 
@@ -184,7 +190,8 @@ fn video_outside_the_limits_or_unproven_gets_no_lamp() {
 
 #[test]
 fn in_shared_ownership_the_lamp_follows_the_compositor() {
-    let mut rig = Rig::lit(&V315H1, plan(&V315H1, |board, _| (board.ownership, board.has_gate) = (Ownership::Shared, true)));
+    let mut rig =
+        Rig::lit(&V315H1, plan(&V315H1, |board, _| (board.ownership, board.has_gate) = (Ownership::Shared, true)));
     for _ in 0..5 {
         rig.compositor(false);
         assert_eq!(rig.run(0).world.level("blon"), 0.0);
@@ -193,7 +200,10 @@ fn in_shared_ownership_the_lamp_follows_the_compositor() {
         assert_eq!(rig.run(2000).sequencer.state(), State::On);
     }
     assert!(rig.violations().iter().all(|violation| violation.symbol == "T6"));
-    assert_eq!(rig.events.iter().filter(|event| matches!(event, Event::Missed(limit) if limit.starts_with("T6"))).count(), 5);
+    assert_eq!(
+        rig.events.iter().filter(|event| matches!(event, Event::Missed(limit) if limit.starts_with("T6"))).count(),
+        5
+    );
     rig.world.quality = Some(VideoStatus::Illegal);
     assert!(rig.run(2000).is_dark() && rig.violations().len() == 5);
 }

@@ -22,7 +22,8 @@ const JEIDA_10: [&str; 5] = [
     "-- B1 B0 G1 G0 R1 R0",
 ];
 /// The second column of V470H1 section 5.4.
-const JEIDA_8: [&str; 4] = ["G2 R7 R6 R5 R4 R3 R2", "B3 B2 G7 G6 G5 G4 G3", "DE VS HS B7 B6 B5 B4", "-- B1 B0 G1 G0 R1 R0"];
+const JEIDA_8: [&str; 4] =
+    ["G2 R7 R6 R5 R4 R3 R2", "B3 B2 G7 G6 G5 G4 G3", "DE VS HS B7 B6 B5 B4", "-- B1 B0 G1 G0 R1 R0"];
 
 fn format(mapping: Mapping, bits: u8, links: u8) -> Format {
     Format { mapping, bits, links }
@@ -30,7 +31,9 @@ fn format(mapping: Mapping, bits: u8, links: u8) -> Format {
 
 #[test]
 fn every_bit_is_where_the_datasheets_put_it() {
-    for (mapping, bits, table) in [(Vesa, 10, &VESA_10[..]), (Jeida, 10, &JEIDA_10), (Vesa, 8, &VESA_10[..4]), (Jeida, 8, &JEIDA_8)] {
+    for (mapping, bits, table) in
+        [(Vesa, 10, &VESA_10[..]), (Jeida, 10, &JEIDA_10), (Vesa, 8, &VESA_10[..4]), (Jeida, 8, &JEIDA_8)]
+    {
         for (colour, letter) in "RGB".chars().enumerate() {
             for weight in 0..bits {
                 let mut pixel = [0; 3];
@@ -50,7 +53,8 @@ fn every_bit_is_where_the_datasheets_put_it() {
 fn pixels_go_to_the_links_in_turn() {
     let format = format(Vesa, 10, 4);
     let links = format.pack_line(&(1..=8).map(|n| [n, 0, 0]).collect::<Vec<_>>());
-    let numbers: Vec<Vec<u16>> = links.iter().map(|link| link.iter().map(|&lanes| format.unpack(lanes)[0]).collect()).collect();
+    let numbers: Vec<Vec<u16>> =
+        links.iter().map(|link| link.iter().map(|&lanes| format.unpack(lanes)[0]).collect()).collect();
     assert_eq!(numbers, [[1, 5], [2, 6], [3, 7], [4, 8]]);
 }
 

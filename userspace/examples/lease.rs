@@ -24,7 +24,13 @@ impl Device for Lease {}
 
 fn main() -> Result<(), Box<dyn Error>> {
     let bus = zbus::blocking::Connection::system()?;
-    let reply = bus.call_method(Some("io.tvpanel1"), "/io/tvpanel1/panels/main", Some("io.tvpanel1.Display"), "AcquireLease", &())?;
+    let reply = bus.call_method(
+        Some("io.tvpanel1"),
+        "/io/tvpanel1/panels/main",
+        Some("io.tvpanel1.Display"),
+        "AcquireLease",
+        &(),
+    )?;
     let lease = Lease(reply.body().deserialize::<zbus::zvariant::OwnedFd>()?.into());
 
     // A lease shows only the panel's own objects.

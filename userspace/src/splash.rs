@@ -33,7 +33,8 @@ pub fn paint<T>(path: &Path, screen: &Picture, paint: impl FnOnce(Rows) -> Resul
         }
         rows_left -= 1;
         let Some(source) = reader.next_row().context(path.display())? else { return Ok(()) };
-        for (pixel, samples) in row.iter_mut().skip(spare_width as usize / 2).zip(source.data().chunks_exact(channels)) {
+        for (pixel, samples) in row.iter_mut().skip(spare_width as usize / 2).zip(source.data().chunks_exact(channels))
+        {
             let (colour, alpha) = match *samples {
                 [grey, alpha] => ([grey; 3], alpha),
                 [red, green, blue, alpha] => ([red, green, blue], alpha),

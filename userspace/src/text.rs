@@ -28,7 +28,10 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
     as_utf8(bytes).and_then(|mut reader| reader.read_to_end(&mut utf8)).context("cannot decode it")?;
     let text = String::from_utf8(utf8).map_err(|error| {
         let valid = error.as_bytes().iter().take(error.utf8_error().valid_up_to());
-        error!("line {} is neither UTF-8 nor UTF-16; save the file as UTF-8", 1 + valid.filter(|&&byte| byte == b'\n').count())
+        error!(
+            "line {} is neither UTF-8 nor UTF-16; save the file as UTF-8",
+            1 + valid.filter(|&&byte| byte == b'\n').count()
+        )
     })?;
     // The last of these ends a file from DOS; a no-break space comes with text pasted from a PDF.
     Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ").trim_end_matches('\x1a').into())
@@ -92,7 +95,8 @@ mod tests {
     fn every_encoding_gives_the_same_text() {
         let clean = "a = \"50 °C 📺\"\nb = 2\n".repeat(2000);
         let windows = clean.replace('\n', "\r\n");
-        let utf16 = |mark: &str, bytes: fn(u16) -> [u8; 2]| format!("{mark}{windows}").encode_utf16().flat_map(bytes).collect();
+        let utf16 =
+            |mark: &str, bytes: fn(u16) -> [u8; 2]| format!("{mark}{windows}").encode_utf16().flat_map(bytes).collect();
         let files: [Vec<u8>; 6] = [
             format!("\u{feff}{windows}").into(),
             clean.replace('\n', "\r").into(),

@@ -107,7 +107,13 @@ pub(super) struct Ledger {
 
 impl Ledger {
     /// Adds a finding, and returns its place.
-    pub fn open(&mut self, symbol: &str, subject: impl Into<String>, bounds: impl Into<String>, assumed: bool) -> usize {
+    pub fn open(
+        &mut self,
+        symbol: &str,
+        subject: impl Into<String>,
+        bounds: impl Into<String>,
+        assumed: bool,
+    ) -> usize {
         let (symbol, subject, bounds) = (symbol.into(), subject.into(), bounds.into());
         self.findings.push(Finding { symbol, subject, bounds, assumed, worst: None, violations: 0 });
         self.findings.len() - 1
@@ -137,6 +143,13 @@ impl Ledger {
     pub fn measure(&mut self, finding: usize, span: [Instant; 2], kind: fn(i128) -> Amount, value: i128, margin: i128) {
         let verdict = if margin >= 0 { Verdict::Pass } else { Verdict::Broken };
         let [from, at] = span;
-        self.record(Observation { finding, from, at, measured: Some(kind(value)), margin: Some(kind(margin)), verdict });
+        self.record(Observation {
+            finding,
+            from,
+            at,
+            measured: Some(kind(value)),
+            margin: Some(kind(margin)),
+            verdict,
+        });
     }
 }

@@ -42,17 +42,42 @@ impl LampCheck {
         Self {
             lamp: lamp.clone(),
             floor: floor.value,
-            lowest_duty: ledger.open(&floor.symbol, "lamp duty", format!("{} or more", floor.value), floor.assumed.is_some()),
-            frequency: ledger.open(&dimming.symbol, "dimming frequency", format!("{} to {}", dimming.min, dimming.max), false),
+            lowest_duty: ledger.open(
+                &floor.symbol,
+                "lamp duty",
+                format!("{} or more", floor.value),
+                floor.assumed.is_some(),
+            ),
+            frequency: ledger.open(
+                &dimming.symbol,
+                "dimming frequency",
+                format!("{} to {}", dimming.min, dimming.max),
+                false,
+            ),
             full_start: (lamp.full_duty_start.as_ref())
                 .map(|start| ledger.open(&start.symbol, "full duty after lamp on", at_least(start.value), false)),
             deep: lamp.deep_dimming.clone().map(|rules| {
                 let below = format!("below {}", lamp.lowest_duty.value);
                 let DeepDimming { warm_up, longest, recovery, .. } = &rules;
                 Deep {
-                    warm_up: ledger.open(&warm_up.symbol, format!("lamp on to {below}"), at_least(warm_up.value), false),
-                    longest: ledger.open(&longest.symbol, format!("time {below}"), format!("up to {}", longest.value), false),
-                    recovery: ledger.open(&recovery.symbol, "recovery after it", format!("{} times as long", recovery.value), false),
+                    warm_up: ledger.open(
+                        &warm_up.symbol,
+                        format!("lamp on to {below}"),
+                        at_least(warm_up.value),
+                        false,
+                    ),
+                    longest: ledger.open(
+                        &longest.symbol,
+                        format!("time {below}"),
+                        format!("up to {}", longest.value),
+                        false,
+                    ),
+                    recovery: ledger.open(
+                        &recovery.symbol,
+                        "recovery after it",
+                        format!("{} times as long", recovery.value),
+                        false,
+                    ),
                     rules,
                     since: None,
                     debt: None,
@@ -82,7 +107,9 @@ impl LampCheck {
         }
         if self.starting && duty != Some(Duty::FULL) {
             self.starting = false;
-            if let (Some(finding), Some(start), Some(lit_at)) = (self.full_start, &self.lamp.full_duty_start, self.lit_at) {
+            if let (Some(finding), Some(start), Some(lit_at)) =
+                (self.full_start, &self.lamp.full_duty_start, self.lit_at)
+            {
                 // Turning the lamp off early is no fault.
                 if duty.is_some() || at.since(lit_at) >= start.value.0 {
                     at_least(ledger, finding, [lit_at, at], at.since(lit_at), start.value.0);

@@ -81,7 +81,8 @@ impl Fade {
     /// When the level is next different.
     fn next_step(&self, now: Instant) -> Option<Instant> {
         let steps = self.from.get().abs_diff(self.to.get());
-        (self.level(now) != self.to).then(|| (now + (self.length / steps).max(SHORTEST_STEP)).min(self.start + self.length))
+        (self.level(now) != self.to)
+            .then(|| (now + (self.length / steps).max(SHORTEST_STEP)).min(self.start + self.length))
     }
 }
 

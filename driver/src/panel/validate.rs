@@ -71,7 +71,12 @@ fn timing(panel: &Panel) -> Result<(), Invalid> {
     let links = u16::from(panel.link.links);
     let least = panel.picture.width / links + mode::LEAST_BLANKING;
     require!(timing.h_total.min.0 >= least, "timing.h_total", "a line with its blanking is {least} clocks or more");
-    require!(timing.h_total.max.0 <= 16384 / links, "timing.h_total", "give clocks of one link, up to {}", 16384 / links);
+    require!(
+        timing.h_total.max.0 <= 16384 / links,
+        "timing.h_total",
+        "give clocks of one link, up to {}",
+        16384 / links
+    );
     let least = panel.picture.height + mode::LEAST_BLANKING;
     let v_total = &timing.v_total;
     require!(v_total.min >= least && v_total.max <= 16384, "timing.v_total", "give {least} to 16384 lines");
@@ -88,7 +93,8 @@ fn pins(panel: &Panel) -> Result<(), Invalid> {
     for (index, pin) in panel.pins.iter().enumerate() {
         let name = &pin.name;
         require!(is_plain_name(name), "pins", "{name:?}: {PLAIN_NAME}");
-        let unique = Signal::named(panel, name) == Some(Signal::Pin(index as u8)) && !["gate", "fault"].contains(&&**name);
+        let unique =
+            Signal::named(panel, name) == Some(Signal::Pin(index as u8)) && !["gate", "fault"].contains(&&**name);
         require!(unique, "pins", "the name {name} is taken; choose another");
         let needs_rate = pin.function == PinFunction::Overdrive;
         let rate_given = pin.high_up_to.is_some();

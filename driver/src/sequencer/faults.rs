@@ -29,7 +29,13 @@ impl Faults {
     }
 
     /// When the fault line will have been active for long enough to count.
-    pub fn line_counts_at(&mut self, plan: &Plan, active: bool, lit_at: Option<Instant>, now: Instant) -> Option<Instant> {
+    pub fn line_counts_at(
+        &mut self,
+        plan: &Plan,
+        active: bool,
+        lit_at: Option<Instant>,
+        now: Instant,
+    ) -> Option<Instant> {
         self.line_active_since = active.then(|| self.line_active_since.unwrap_or(now));
         let strike_time = plan.panel().lamp.strike_time.as_ref().map_or(Duration::ZERO, |figure| figure.value.0);
         Some(self.line_active_since?.max(lit_at? + strike_time) + plan.board().fault_debounce)
@@ -39,7 +45,8 @@ impl Faults {
     pub fn sense_heat(&mut self, plan: &Plan, inputs: &Inputs) {
         self.climate.temperature = inputs.temperature;
         let (Some(temperature), Some(limits)) = (inputs.temperature, plan.board().heat) else { return };
-        let above = |limit: Celsius, already: bool| temperature.0 > limit.0 - if already { limits.hysteresis.0 } else { 0 };
+        let above =
+            |limit: Celsius, already: bool| temperature.0 > limit.0 - if already { limits.hysteresis.0 } else { 0 };
         self.climate.hot = above(limits.dim_above, self.climate.hot);
         self.overheated = above(limits.off_above, self.overheated);
     }

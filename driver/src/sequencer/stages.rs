@@ -91,7 +91,8 @@ impl Progress {
     /// The maximum that a rising edge at one of these `times` would miss.
     pub fn too_late(&self, plan: &Plan, times: &PerEdge<Option<Instant>>) -> Option<String> {
         let intervals = plan.scheduler().intervals;
-        let mut running = self.deadlines.iter().filter_map(|deadline| Some((intervals.get(deadline.interval)?, deadline.at)));
+        let mut running =
+            self.deadlines.iter().filter_map(|deadline| Some((intervals.get(deadline.interval)?, deadline.at)));
         running.find(|(rule, at)| rule.to.rising && times[rule.to] > Some(*at)).map(|(rule, _)| rule.to_string())
     }
 

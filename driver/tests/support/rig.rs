@@ -159,7 +159,8 @@ impl Rig {
         let now = Instant(Duration::from_secs(10));
         let world = World { now, gated: plan.board().has_gate, ..World::default() };
         let is_line = |signal: &Signal| *signal != Signal::Pwm && (*signal != Signal::Video || world.gated);
-        let lines = plan.signals().filter(is_line).map(|line| (line, datasheet::signal(line.name(plan.panel())))).collect();
+        let lines =
+            plan.signals().filter(is_line).map(|line| (line, datasheet::signal(line.name(plan.panel())))).collect();
         let shared = plan.board().ownership == Ownership::Shared;
         let sequencer = Sequencer::new(plan, Found { brightness: Brightness::MAX, ..Found::default() }, now);
         let mut rig = Self { sheet: *sheet, sequencer, world, events: Vec::new(), lines };
@@ -203,7 +204,8 @@ impl Rig {
     pub fn step(&mut self) -> Step {
         let world = &self.world;
         let began = world.now;
-        let inputs = Inputs { video: world.video(), inverter_fault: world.inverter_fault, temperature: world.temperature };
+        let inputs =
+            Inputs { video: world.video(), inverter_fault: world.inverter_fault, temperature: world.temperature };
         let step = self.sequencer.step(began, inputs);
         if let Step::Act(action) = step {
             let world = RefCell::new(std::mem::take(&mut self.world));

@@ -1,0 +1,16 @@
+//! The tests that run as root inside the QEMU guest. Each module below the helpers has a boot of its own.
+
+#[path = "../../datasheet.rs"]
+mod datasheet;
+
+mod board;
+mod service;
+mod shell;
+mod witness;
+
+mod after_poweroff;
+mod bench;
+mod console;
+mod kernel_stack;
+mod overlay;
+mod system;

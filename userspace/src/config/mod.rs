@@ -81,7 +81,8 @@ impl Config {
         let file: File = document::read(&text, file::FORMAT).map_err(|error| Error::in_file(path.display(), error))?;
         let folder = path.parent().unwrap_or(Path::new(""));
         let panel = panel.map_or_else(|| PanelFile::find(&file.panel, folder), Ok);
-        let PanelFile { panel, text: panel_text } = panel.map_err(|error| blame(Invalid::new("panel", error.message)))?;
+        let PanelFile { panel, text: panel_text } =
+            panel.map_err(|error| blame(Invalid::new("panel", error.message)))?;
         let source = Source { path: path.into(), text: text.clone(), panel: panel_text };
         Self::build(file, &panel, source, folder).map_err(blame)
     }
@@ -92,7 +93,11 @@ impl Config {
         let exclusive = file.display.ownership == Ownership::Exclusive;
         require!(exclusive || file.display.splash.is_none(), "display.splash", "a splash needs exclusive ownership");
         let has_rppal = cfg!(feature = "rppal");
-        require!(file.backend == Library::Kernel || has_rppal, "backend", "build with --features rppal, or remove this");
+        require!(
+            file.backend == Library::Kernel || has_rppal,
+            "backend",
+            "build with --features rppal, or remove this"
+        );
         let default_brightness = Brightness::new(file.backlight.default.unwrap_or(DEFAULT_BRIGHTNESS));
         Ok(Self {
             source,
@@ -105,7 +110,8 @@ impl Config {
             outputs,
             fault_line,
             pwm: file.pwm,
-            default_brightness: default_brightness.ok_or_else(|| Invalid::new("backlight.default", "give 0 to 1000"))?,
+            default_brightness: default_brightness
+                .ok_or_else(|| Invalid::new("backlight.default", "give 0 to 1000"))?,
             uleds: file.backlight.uleds,
             sensor: file.sensor,
         })

@@ -14,7 +14,9 @@ use crate::panels::refresh_argument;
 /// Controls tvpaneld, and helps to bring a panel up
 #[derive(Debug, Parser)]
 #[command(name = "tvpanelctl", version)]
-#[command(after_help = "PANEL is a built-in id or a panel file. Exit status: 0 done, 1 refused or failed, 2 wrong usage.")]
+#[command(
+    after_help = "PANEL is a built-in id or a panel file. Exit status: 0 done, 1 refused or failed, 2 wrong usage."
+)]
 pub struct Args {
     /// system, session, none or a D-Bus address [default: your simulator if one runs, else the system bus]
     #[arg(long, global = true)]

@@ -79,13 +79,20 @@ pub fn to_json(values: BTreeMap<String, OwnedValue>) -> Values {
 }
 
 fn snake_case(name: &str) -> String {
-    let words = name.chars().flat_map(|c| c.is_ascii_uppercase().then_some('_').into_iter().chain([c.to_ascii_lowercase()]));
+    let words =
+        name.chars().flat_map(|c| c.is_ascii_uppercase().then_some('_').into_iter().chain([c.to_ascii_lowercase()]));
     words.skip_while(|&c| c == '_').collect()
 }
 
 impl Client {
-    pub async fn call<B: serde::Serialize + DynamicType>(&self, interface: &str, method: &str, body: &B) -> Result<Message> {
-        in_time(async { self.0.call_method(Some(NAME), OBJECT, Some(interface), method, body).await.map_err(explain) }).await
+    pub async fn call<B: serde::Serialize + DynamicType>(
+        &self,
+        interface: &str,
+        method: &str,
+        body: &B,
+    ) -> Result<Message> {
+        in_time(async { self.0.call_method(Some(NAME), OBJECT, Some(interface), method, body).await.map_err(explain) })
+            .await
     }
 
     pub async fn set<'a>(&self, interface: &str, name: &str, value: impl Into<Value<'a>>) -> Result<()> {

@@ -29,11 +29,13 @@ pub fn mode_json(mode: &Mode) -> Json {
 pub fn panels(output: Output) -> Result<()> {
     let all = panel::BUILT_IN.iter().map(|(id, _)| panels::named(id)).collect::<Result<Vec<_>>>()?;
     let entry = |panel: &Panel| {
-        let rates: Vec<_> = panel.timing.frame_rates.iter().map(|band| [band.min.as_f64(), band.max.as_f64()]).collect();
+        let rates: Vec<_> =
+            panel.timing.frame_rates.iter().map(|band| [band.min.as_f64(), band.max.as_f64()]).collect();
         json!({ "id": panel.id, "name": panel.name, "maker": panel.maker, "links": panel.link.links, "bits": panel.link.bits, "refresh_hz": rates })
     };
     let row = |panel: &Panel| {
-        let rates: Vec<_> = panel.timing.frame_rates.iter().map(|band| format!("{}-{}", band.min.as_f64(), band.max)).collect();
+        let rates: Vec<_> =
+            panel.timing.frame_rates.iter().map(|band| format!("{}-{}", band.min.as_f64(), band.max)).collect();
         let link = format!("{} links, {} bits", panel.link.links, Settings::new(panel).bits);
         [panel.id.clone(), panel.maker.clone(), link, format!("VCC {}", panel.power.supply), rates.join(", ")]
     };
@@ -75,9 +77,15 @@ pub fn config(path: &Path, output: Output) -> Result<()> {
     let warnings: Vec<_> = plan.warnings().chain(unusable.map(|error| format!("no splash: {error}"))).collect();
     warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
     let [on, off] = [true, false].map(|rising| sequence(&plan, rising));
-    let as_json = |steps: &[(Time, String)]| steps.iter().map(|(at, edge)| json!({ "t_us": at.0.as_micros() as u64, "edge": edge })).collect::<Json>();
-    let as_text = |steps: &[(Time, String)]| steps.iter().map(|(at, edge)| format!("{at:>14}  {edge}\n")).collect::<Vec<_>>().concat();
+    let as_json = |steps: &[(Time, String)]| {
+        steps.iter().map(|(at, edge)| json!({ "t_us": at.0.as_micros() as u64, "edge": edge })).collect::<Json>()
+    };
+    let as_text = |steps: &[(Time, String)]| {
+        steps.iter().map(|(at, edge)| format!("{at:>14}  {edge}\n")).collect::<Vec<_>>().concat()
+    };
     let id = &plan.panel().id;
     let value = json!({ "panel": id, "mode": mode_json(&plan.mode()), "power_on": as_json(&on), "power_off": as_json(&off), "warnings": warnings });
-    output.either(&value, || format!("ok: {id}, {}\npower on:\n{}power off:\n{}", plan.mode(), as_text(&on), as_text(&off)))
+    output.either(&value, || {
+        format!("ok: {id}, {}\npower on:\n{}power off:\n{}", plan.mode(), as_text(&on), as_text(&off))
+    })
 }

@@ -54,7 +54,11 @@ impl Report {
 
     fn permission(&mut self, path: &Path) {
         let outcome = may_write(path).map(|who| format!("{who} may use {}", path.display()));
-        if self.0.iter().all(|finding| finding.check != "permissions" || !finding.message.contains(&*path.to_string_lossy())) {
+        if self
+            .0
+            .iter()
+            .all(|finding| finding.check != "permissions" || !finding.message.contains(&*path.to_string_lossy()))
+        {
             self.judge("permissions", outcome);
         }
     }
@@ -63,13 +67,21 @@ impl Report {
 /// Root may do anything, so for root this asks about the service's user.
 fn may_write(path: &Path) -> Result<&'static str> {
     let Some(user) = User::from_name(SERVICE_USER).ok().flatten().filter(|_| geteuid().is_root()) else {
-        return access(path, AccessFlags::W_OK).map(|()| "this user").map_err(|errno| Error::device(path, &errno.into()));
+        return access(path, AccessFlags::W_OK)
+            .map(|()| "this user")
+            .map_err(|errno| Error::device(path, &errno.into()));
     };
-    let groups = std::ffi::CString::new(SERVICE_USER).ok().and_then(|name| getgrouplist(&name, user.gid).ok()).unwrap_or_default();
+    let groups = std::ffi::CString::new(SERVICE_USER)
+        .ok()
+        .and_then(|name| getgrouplist(&name, user.gid).ok())
+        .unwrap_or_default();
     let about = path.metadata().map_err(|error| Error::device(path, &error))?;
     let by_group = groups.iter().any(|group| group.as_raw() == about.gid()) && about.mode() & 0o020 != 0;
     if !by_group && about.mode() & 0o002 == 0 && about.uid() != user.uid.as_raw() {
-        bail!("the user {SERVICE_USER} may not use {}; install tvpanel's udev rules, then run `udevadm trigger`", path.display());
+        bail!(
+            "the user {SERVICE_USER} may not use {}; install tvpanel's udev rules, then run `udevadm trigger`",
+            path.display()
+        );
     }
     Ok(SERVICE_USER)
 }
@@ -93,12 +105,18 @@ fn display(report: &mut Report, config: &Config) -> Result<String> {
     let location = Location::find(&config.connector)?;
     report.permission(&location.node());
     match location.fbdev_warning() {
-        Some(warning) if config.plan.board().switches_vcc && !config.plan.board().has_gate => report.add(Level::Problem, "fbdev", warning),
+        Some(warning) if config.plan.board().switches_vcc && !config.plan.board().has_gate => {
+            report.add(Level::Problem, "fbdev", warning)
+        }
         Some(_) => report.add(Level::Ok, "fbdev", "fbdev emulation is on, but cannot reach an unpowered panel"),
         None => report.add(Level::Ok, "fbdev", "fbdev emulation is off"),
     }
     if location.attribute("status").as_deref() == Some("disconnected") {
-        report.add(Level::Warning, "connector", "nothing is detected on it; check the cable and the converter's supply");
+        report.add(
+            Level::Warning,
+            "connector",
+            "nothing is detected on it; check the cable and the converter's supply",
+        );
     }
     let summary = format!("{} is on {}", location.connector, location.node().display());
     let (card, panel) = (Card::open(location, false, None)?, config.plan.panel());
@@ -112,17 +130,27 @@ fn display(report: &mut Report, config: &Config) -> Result<String> {
     let offered = card.offered_modes();
     let none_legal = !offered.is_empty() && offered.iter().all(|mode| mode::check(panel, mode).is_err());
     if none_legal && config.plan.board().ownership == Ownership::Shared {
-        report.add(Level::Warning, "mode", "the connector offers a compositor no legal mode; load the overlay, or the EDID");
+        report.add(
+            Level::Warning,
+            "mode",
+            "the connector offers a compositor no legal mode; load the overlay, or the EDID",
+        );
     }
     Ok(summary)
 }
 
 fn devicetree(report: &mut Report, config: &Config) {
     match devicetree::compare(Path::new(devicetree::LIVE), &config.plan, &config.connector) {
-        None if config.plan.board().switches_vcc => report.add(Level::Ok, "devicetree", "it has no panel node to compare"),
-        None => report.add(Level::Problem, "devicetree", "no panel node owns VCC; load the overlay for shared ownership"),
+        None if config.plan.board().switches_vcc => {
+            report.add(Level::Ok, "devicetree", "it has no panel node to compare")
+        }
+        None => {
+            report.add(Level::Problem, "devicetree", "no panel node owns VCC; load the overlay for shared ownership")
+        }
         Some(mismatches) if mismatches.is_empty() => report.add(Level::Ok, "devicetree", "its panel node agrees"),
-        Some(mismatches) => mismatches.into_iter().for_each(|mismatch| report.add(Level::Problem, "devicetree", mismatch.message)),
+        Some(mismatches) => {
+            mismatches.into_iter().for_each(|mismatch| report.add(Level::Problem, "devicetree", mismatch.message))
+        }
     }
 }
 
@@ -131,7 +159,9 @@ fn lamp_frequency(report: &mut Report, plan: &Plan) {
     let nearest_harmonic = lamp.min.0.saturating_sub(LEAST_BEAT.0).div_ceil(line_rate.0.max(1)).max(1) * line_rate.0;
     let range = format!("the lamp runs at {} to {}", lamp.min, lamp.max);
     if nearest_harmonic <= lamp.max.0 + LEAST_BEAT.0 {
-        let clash = format!("{range}, near the line rate {line_rate} or a harmonic, so bands may drift; choose another refresh rate");
+        let clash = format!(
+            "{range}, near the line rate {line_rate} or a harmonic, so bands may drift; choose another refresh rate"
+        );
         report.add(Level::Warning, "lamp frequency", clash);
     } else {
         report.add(Level::Ok, "lamp frequency", format!("{range}, clear of the line rate {line_rate}"));
@@ -149,16 +179,24 @@ fn inspect(report: &mut Report, config: &Config) {
     devicetree(report, config);
     lamp_frequency(report, &config.plan);
     if let Some(config) = &config.sensor {
-        report.judge("sensor", sensor::read(Path::new(sensor::CLASSES), config).map(|reading| format!("it reads {reading}")));
+        report.judge(
+            "sensor",
+            sensor::read(Path::new(sensor::CLASSES), config).map(|reading| format!("it reads {reading}")),
+        );
     }
 }
 
 pub fn run(path: &Path, output: Output) -> Result<()> {
     let mut report = Report::default();
     let config = Config::load(path, None);
-    report.judge("configuration", config.clone().map(|config| format!("{} is for {}", path.display(), config.plan.panel().id)));
+    report.judge(
+        "configuration",
+        config.clone().map(|config| format!("{} is for {}", path.display(), config.plan.panel().id)),
+    );
     config.iter().for_each(|config| inspect(&mut report, config));
-    let row = |finding: &Finding| [format!("{:?}", finding.level).to_lowercase(), finding.check.into(), finding.message.clone()];
+    let row = |finding: &Finding| {
+        [format!("{:?}", finding.level).to_lowercase(), finding.check.into(), finding.message.clone()]
+    };
     output.either(&report.0, || table(report.0.iter().map(row)))?;
     match report.0.iter().filter(|finding| finding.level == Level::Problem).count() {
         0 => Ok(()),

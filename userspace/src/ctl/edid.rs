@@ -12,6 +12,9 @@ pub const BLOCK: usize = 128;
 /// Above this the kernel needs to be told that the sink is HDMI.
 const DVI_LIMIT_KHZ: u32 = 165_000;
 const HDMI_LIMIT_KHZ: u32 = 340_000;
+/// The frame and line rates of 640x480, which every HDMI sink must list and cover, whether or not it can show it.
+const VGA_RATES: [f64; 2] = [59.94, 31_469.0];
+const VGA_ESTABLISHED: u8 = 0x20;
 const SRGB: [[f64; 2]; 4] = [[0.64, 0.33], [0.3, 0.6], [0.15, 0.06], [0.3127, 0.329]];
 
 type Descriptor = [u8; 18];
@@ -27,9 +30,14 @@ fn modes(panel: &Panel, preferred: Hertz) -> Result<Vec<Mode>> {
             solved => solved.context(&panel.id)?,
         };
         let nearest = (exact.clock_khz + 5) / 10 * 10;
-        let mut rounded = [nearest, nearest + 10, nearest.saturating_sub(10)].map(|clock_khz| Mode { clock_khz, ..exact }).into_iter();
+        let mut rounded = [nearest, nearest + 10, nearest.saturating_sub(10)]
+            .map(|clock_khz| Mode { clock_khz, ..exact })
+            .into_iter();
         let mode = rounded.find(|mode| mode::check(panel, mode).is_ok());
-        modes.extend(Some(mode.ok_or_else(|| error!("no clock in steps of 10 kHz gives {refresh}; widen timing.clock"))?).filter(|mode| !modes.contains(mode)));
+        modes.extend(
+            Some(mode.ok_or_else(|| error!("no clock in steps of 10 kHz gives {refresh}; widen timing.clock"))?)
+                .filter(|mode| !modes.contains(mode)),
+        );
     }
     modes.truncate(2);
     Ok(modes)
@@ -65,12 +73,14 @@ fn descriptor(tag: u8, content: impl IntoIterator<Item = u8>) -> Descriptor {
     std::array::from_fn(|_| bytes.next().unwrap_or(b' '))
 }
 
-fn range_limits(panel: &Panel) -> Descriptor {
+fn range_limits(panel: &Panel, with_vga: bool) -> Descriptor {
     let timing = &panel.timing;
     let rates = timing.frame_rates.iter().flat_map(|band| [band.min.as_f64(), band.max.as_f64()]);
     let (slowest, fastest) = rates.fold((f64::MAX, 0.0), |(min, max), rate| (rate.min(min), rate.max(max)));
     let derived = [slowest * f64::from(timing.v_total.min), fastest * f64::from(timing.v_total.max)];
     let [least, most] = timing.line_rate.as_ref().map_or(derived, |rate| [rate.min.as_f64(), rate.max.as_f64()]);
+    let [slowest, least] =
+        if with_vga { [slowest.min(VGA_RATES[0]), least.min(VGA_RATES[1])] } else { [slowest, least] };
     let tens_of_mhz = (mode::pixel_clocks(panel).max.as_f64() / 1e7).ceil();
     let limits = [slowest.floor(), fastest.ceil(), (least / 1e3).floor(), (most / 1e3).ceil(), tens_of_mhz, 0.0];
     descriptor(0xfd, limits.map(|limit| limit as u8))
@@ -78,7 +88,8 @@ fn range_limits(panel: &Panel) -> Descriptor {
 
 fn chromaticity(panel: &Panel) -> Vec<u8> {
     let colours = panel.optics.as_ref().map_or(SRGB, |optics| [optics.red, optics.green, optics.blue, optics.white]);
-    let codes: Vec<u16> = colours.as_flattened().iter().map(|value| ((value * 1024.0).round() as u16).min(1023)).collect();
+    let codes: Vec<u16> =
+        colours.as_flattened().iter().map(|value| ((value * 1024.0).round() as u16).min(1023)).collect();
     let low_bits = codes.chunks(4).map(|codes| codes.iter().fold(0, |byte, code| byte << 2 | (code & 3) as u8));
     low_bits.chain(codes.iter().map(|code| (code >> 2) as u8)).collect()
 }
@@ -103,24 +114,29 @@ fn hdmi_block(panel: &Panel) -> Vec<u8> {
 pub fn build(panel: &Panel, refresh: Option<Hertz>) -> Result<Vec<u8>> {
     let modes = modes(panel, refresh.unwrap_or(Settings::new(panel).refresh))?;
     let is_hdmi = modes.iter().any(|mode| mode.clock_khz > DVI_LIMIT_KHZ);
-    let maker = panel.pnp_id.as_deref().unwrap_or("LNX").bytes().fold(0, |code, letter| code << 5 | u16::from(letter & 0x1f));
+    let maker =
+        panel.pnp_id.as_deref().unwrap_or("LNX").bytes().fold(0, |code, letter| code << 5 | u16::from(letter & 0x1f));
     let product = panel.id.bytes().fold(0u16, |code, byte| code.wrapping_mul(31).wrapping_add(byte.into()));
-    let year = panel.label.as_ref().map_or(2010, |label| label.datasheet_year.unwrap_or(label.first_year)).clamp(1990, 2100);
-    let centimetres = [panel.picture.active_width, panel.picture.active_height].map(|length| ((length.as_mm() + 5) / 10).min(255) as u8);
+    let year =
+        panel.label.as_ref().map_or(2010, |label| label.datasheet_year.unwrap_or(label.first_year)).clamp(1990, 2100);
+    let centimetres = [panel.picture.active_width, panel.picture.active_height]
+        .map(|length| ((length.as_mm() + 5) / 10).min(255) as u8);
     let gamma = panel.optics.as_ref().and_then(|optics| optics.gamma).unwrap_or(2.2);
     const DIGITAL: u8 = 0x80;
     const RGB_WITH_PREFERRED_MODE: u8 = 0x0a;
     let is_srgb = u8::from(panel.optics.is_none()) << 2;
 
-    let mut base = [&MAGIC[..], &maker.to_be_bytes(), &product.to_le_bytes(), &[0; 5], &[(year - 1990) as u8, 1, 3, DIGITAL]].concat();
+    let mut base =
+        [&MAGIC[..], &maker.to_be_bytes(), &product.to_le_bytes(), &[0; 5], &[(year - 1990) as u8, 1, 3, DIGITAL]]
+            .concat();
     base.extend(centimetres);
     base.extend([(gamma * 100.0 - 100.0).round() as u8, RGB_WITH_PREFERRED_MODE | is_srgb]);
     base.extend(chromaticity(panel));
-    // No established timings, and no standard ones.
-    base.extend([0; 3].into_iter().chain([1; 16]));
+    let (established, no_standard_timings) = ([if is_hdmi { VGA_ESTABLISHED } else { 0 }, 0, 0], [1; 16]);
+    base.extend(established.into_iter().chain(no_standard_timings));
     let mut descriptors = modes.iter().map(|mode| timing(panel, mode)).collect::<Result<Vec<_>>>()?;
     let name: String = panel.name.chars().filter(|c| c.is_ascii_graphic() || *c == ' ').take(13).collect();
-    descriptors.extend([range_limits(panel), descriptor(0xfc, name.trim().bytes())]);
+    descriptors.extend([range_limits(panel, is_hdmi), descriptor(0xfc, name.trim().bytes())]);
     descriptors.resize(4, std::array::from_fn(|index| if index == 3 { 0x10 } else { 0 }));
     base.extend(descriptors.as_flattened().iter().chain(&[is_hdmi.into()]));
     Ok([seal(base), if is_hdmi { hdmi_block(panel) } else { Vec::new() }].concat())

@@ -52,7 +52,12 @@ pub fn run(panel: &Panel, serial: &str, output: Output) -> Result<()> {
     let Some(label) = &panel.label else { bail!("the panel file has no [label]; add one from the datasheet") };
     let marks: Vec<char> = serial.chars().filter(|&c| !c.is_whitespace() && c != '-').collect();
     if marks.len() != label.length {
-        bail!("a serial number of the {} has {} characters, not {}; check the label", panel.name, label.length, marks.len());
+        bail!(
+            "a serial number of the {} has {} characters, not {}; check the label",
+            panel.name,
+            label.length,
+            marks.len()
+        );
     }
     let mark = |at: usize| marks.get(at.wrapping_sub(1)).copied().unwrap_or_default().to_ascii_uppercase();
     let Some(digit) = mark(label.year_at).to_digit(10) else {
@@ -62,7 +67,9 @@ pub fn run(panel: &Panel, serial: &str, output: Output) -> Result<()> {
     let (years, months) = (years(label, digit, &mut doubts), months(label, mark(label.month_at), &mut doubts)?);
     let day = label.day_at.map(|at| {
         let day = places(&label.days, mark(at)).first().copied();
-        day.ok_or_else(|| error!("character {at} is {:?}, but a day is one of {}; check the label", mark(at), label.days))
+        day.ok_or_else(|| {
+            error!("character {at} is {:?}, but a day is one of {}; check the label", mark(at), label.days)
+        })
     });
     let day = day.transpose()?;
     let dates: Vec<String> = (years.iter().flat_map(|&year| months.iter().map(move |&month| (year, month))))
@@ -72,8 +79,10 @@ pub fn run(panel: &Panel, serial: &str, output: Output) -> Result<()> {
     if dates.is_empty() {
         bail!("that month has no such day; check the label");
     }
-    output.either(&json!({ "dates": dates, "ambiguous": !doubts.is_empty(), "notes": doubts }), || match doubts.is_empty() {
-        true => format!("{}\n(the year's digit repeats each decade)", dates.join(" or ")),
-        false => format!("{}\nambiguous: {}", dates.join(" or "), doubts.join("; ")),
+    output.either(&json!({ "dates": dates, "ambiguous": !doubts.is_empty(), "notes": doubts }), || {
+        match doubts.is_empty() {
+            true => format!("{}\n(the year's digit repeats each decade)", dates.join(" or ")),
+            false => format!("{}\nambiguous: {}", dates.join(" or "), doubts.join("; ")),
+        }
     })
 }

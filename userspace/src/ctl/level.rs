@@ -16,7 +16,8 @@ impl FromStr for Level {
     fn from_str(text: &str) -> Result<Self, String> {
         let text = text.trim();
         let signed = |sign: char| text.strip_prefix(sign).or(text.strip_suffix(sign));
-        let (sign, amount) = signed('+').map(|amount| (1, amount)).or(signed('-').map(|amount| (-1, amount))).unwrap_or((0, text));
+        let (sign, amount) =
+            signed('+').map(|amount| (1, amount)).or(signed('-').map(|amount| (-1, amount))).unwrap_or((0, text));
         let max = f64::from(Brightness::MAX.get());
         let (number, scale) = amount.strip_suffix('%').map_or((amount, 1.0), |number| (number.trim_end(), max / 100.0));
         let is_plain = number.bytes().all(|byte| byte.is_ascii_digit() || (byte == b'.' && scale != 1.0));

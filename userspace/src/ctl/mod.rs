@@ -68,7 +68,11 @@ impl Output {
 
     /// Prints `value` with `--json`, and otherwise `text`.
     fn either(self, value: &impl serde::Serialize, text: impl FnOnce() -> String) -> Result<()> {
-        self.line(if self.json { serde_json::to_string_pretty(value).context("JSON")? } else { text().trim_end().into() })
+        self.line(if self.json {
+            serde_json::to_string_pretty(value).context("JSON")?
+        } else {
+            text().trim_end().into()
+        })
     }
 }
 

@@ -44,7 +44,9 @@ pub async fn run(client: Client, command: &Remote, output: Output) -> Result<()>
         Remote::Set { value, fade } => {
             let fade_ms = u32::try_from(fade.as_millis()).unwrap_or(u32::MAX);
             output.line(match value {
-                Level::To(level) => client.call(BACKLIGHT, "SetBrightness", &(level.get(), fade_ms)).await.map(|_| level.get())?,
+                Level::To(level) => {
+                    client.call(BACKLIGHT, "SetBrightness", &(level.get(), fade_ms)).await.map(|_| level.get())?
+                }
                 Level::By(step) => {
                     let reply = client.call(BACKLIGHT, "StepBrightness", &(step, fade_ms)).await?;
                     reply.body().deserialize().context("cannot read the reply")?
@@ -91,12 +93,18 @@ fn describe(values: &Values) -> String {
         ("state", text("state") + &only_if(!text("fault_reason").is_empty(), format!(": {}", text("fault_reason")))),
         (
             "brightness",
-            format!("{} of {}, actually {} ({})", text("brightness"), text("max_brightness"), text("actual_brightness"), text("cause"))
-                + &only_if(number("bl_power") != 0.0, ", lamp turned off".into()),
+            format!(
+                "{} of {}, actually {} ({})",
+                text("brightness"),
+                text("max_brightness"),
+                text("actual_brightness"),
+                text("cause")
+            ) + &only_if(number("bl_power") != 0.0, ", lamp turned off".into()),
         ),
         (
             "refresh",
-            Hertz::from_f64(number("refresh_rate")).to_string() + &only_if(measured > 0.0, format!(", measured {measured:.2} Hz")),
+            Hertz::from_f64(number("refresh_rate")).to_string()
+                + &only_if(measured > 0.0, format!(", measured {measured:.2} Hz")),
         ),
         (
             "display",

@@ -103,14 +103,22 @@ pub fn run(args: &Args, output: Output) -> Result<()> {
     }
     let findings = judge.checker.findings();
     let with = |verdict| findings.iter().filter(move |finding| finding.verdict() == verdict);
-    let [passed, broken, unseen] = [Verdict::Pass, Verdict::Broken, Verdict::NotObserved].map(|verdict| with(verdict).count());
+    let [passed, broken, unseen] =
+        [Verdict::Pass, Verdict::Broken, Verdict::NotObserved].map(|verdict| with(verdict).count());
     let limits: Vec<_> = findings.iter().map(as_json).collect();
-    output.either(&json!({ "panel": panel.id, "passed": passed, "broken": broken, "not_observed": unseen, "limits": limits }), || {
-        let heading = ["symbol", "what", "limit", "measured", "margin", "verdict"].map(String::from);
-        let rows = findings.iter().map(|finding| as_row(finding, judge.start.unwrap_or_default()));
-        let footnote = if findings.iter().any(|finding| finding.assumed) { " (* assumed in the panel file)" } else { "" };
-        format!("{}\n{passed} held, {broken} broken, {unseen} not observed{footnote}", table([heading].into_iter().chain(rows)))
-    })?;
+    output.either(
+        &json!({ "panel": panel.id, "passed": passed, "broken": broken, "not_observed": unseen, "limits": limits }),
+        || {
+            let heading = ["symbol", "what", "limit", "measured", "margin", "verdict"].map(String::from);
+            let rows = findings.iter().map(|finding| as_row(finding, judge.start.unwrap_or_default()));
+            let footnote =
+                if findings.iter().any(|finding| finding.assumed) { " (* assumed in the panel file)" } else { "" };
+            format!(
+                "{}\n{passed} held, {broken} broken, {unseen} not observed{footnote}",
+                table([heading].into_iter().chain(rows))
+            )
+        },
+    )?;
     if broken > 0 {
         bail!("broken: {}", with(Verdict::Broken).map(|finding| &*finding.symbol).collect::<Vec<_>>().join(", "));
     }

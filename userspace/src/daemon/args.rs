@@ -11,7 +11,9 @@ use crate::panels::refresh_argument;
 /// Drives a TV panel and its backlight within the limits of its datasheet
 #[derive(Debug, Parser)]
 #[command(name = "tvpaneld", version)]
-#[command(after_help = "SIGTERM and SIGINT run the whole off sequence. Under systemd, SIGUSR2 hands the lit panel to a new process.")]
+#[command(
+    after_help = "SIGTERM and SIGINT run the whole off sequence. Under systemd, SIGUSR2 hands the lit panel to a new process."
+)]
 pub struct Args {
     /// The board's configuration [default: /etc/tvpanel/tvpanel.toml]; with --simulate, the board to simulate
     #[arg(long, value_name = "FILE")]

@@ -57,7 +57,9 @@ pub trait Backend {
 }
 
 impl From<Failure<Error, Error, Error>> for Error {
-    fn from((Failure::Line(error) | Failure::Pwm(error) | Failure::Video(error)): Failure<Error, Error, Error>) -> Self {
+    fn from(
+        (Failure::Line(error) | Failure::Pwm(error) | Failure::Video(error)): Failure<Error, Error, Error>,
+    ) -> Self {
         error
     }
 }

@@ -14,15 +14,15 @@ use tvpanel_driver::signal::Signal;
 use tvpanel_driver::units::{Duty, Hertz, Instant};
 
 use super::backend::{Backend, News, Painter};
-use super::systemd::Notifier;
 use super::log;
-use crate::splash;
+use super::systemd::Notifier;
 use crate::config::{Config, Library};
 use crate::error::{Error, Kind, Result};
 use crate::linux::drm::{Card, Location, Screen, LEASE, LESSEE};
 use crate::linux::gpio::{Chips, Line, Located, Output};
 use crate::linux::process::{self, Inherited};
 use crate::linux::pwm::{self, Channel, Pwm};
+use crate::splash;
 
 const CARD: &str = "card";
 
@@ -80,15 +80,22 @@ impl Opening<'_> {
         let located = config.outputs.iter().map(|(_, line)| chips.locate(line)).collect::<Result<Vec<_>>>()?;
         for (index, line) in located.iter().enumerate() {
             if let Some(twin) = located[..index].iter().find(|other| other.is_same_as(line)) {
-                bail!("lines.{} and lines.{} are both {line}; every signal needs its own", twin.config.role, line.config.role);
+                bail!(
+                    "lines.{} and lines.{} are both {line}; every signal needs its own",
+                    twin.config.role,
+                    line.config.role
+                );
             }
         }
         // The lines before the card: while another daemon holds them, nothing else is touched.
-        let claim = |line: &Located| (config.library == Library::Kernel).then(|| line.claim(self.inherited.get(&line_name(line))));
+        let claim = |line: &Located| {
+            (config.library == Library::Kernel).then(|| line.claim(self.inherited.get(&line_name(line))))
+        };
         let claimed = located.iter().map(|line| claim(line).transpose()).collect::<Result<Vec<_>>>()?;
         let fault_line = config.fault_line.as_ref().filter(|_| !self.safe_off);
         let fault_line = fault_line.map(|line| chips.locate(line)?.watch()).transpose()?;
-        let channel = self.open_pwm().or_else(|error| if self.safe_off { Ok(Box::new(error) as _) } else { Err(error) })?;
+        let channel =
+            self.open_pwm().or_else(|error| if self.safe_off { Ok(Box::new(error) as _) } else { Err(error) })?;
         let mut pwm = Pwm::new(channel, config.plan.pwm_frequency().period())?;
         let (card, screen) = self.open_display()?;
 
@@ -112,7 +119,10 @@ impl Opening<'_> {
         let inverter_fault = fault_line.as_ref().map_or(Ok(false), Line::is_active)?;
         let hardware = Hardware { lines, pwm, video: Display(screen) };
         let lease_stored = self.inherited.get(LEASE).is_some();
-        Ok((Devices { hardware, card, fault_line, inverter_fault, notifier: self.notifier.clone(), lease_stored }, found))
+        Ok((
+            Devices { hardware, card, fault_line, inverter_fault, notifier: self.notifier.clone(), lease_stored },
+            found,
+        ))
     }
 
     fn keep(&self, name: &str, descriptor: BorrowedFd) {

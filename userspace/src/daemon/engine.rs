@@ -87,7 +87,11 @@ impl Engine {
         let held = self.suspended || self.exit == Some(Exit::PowerDown) || awaits_reading;
         self.sequencer.request(Request::Hold(held), now());
 
-        let inputs = Inputs { video: self.video.status, inverter_fault: news.inverter_fault, temperature: self.thermometer.reading };
+        let inputs = Inputs {
+            video: self.video.status,
+            inverter_fault: news.inverter_fault,
+            temperature: self.thermometer.reading,
+        };
         let step = self.sequencer.step(now(), inputs);
         if self.sequencer.state() == State::Stopping && self.backend.is_lent() {
             self.backend.revoke();
@@ -104,7 +108,9 @@ impl Engine {
     fn act(&mut self, action: Action) {
         let (recorder, plan) = (&mut self.recorder, self.sequencer.plan());
         let began = now();
-        let result = self.backend.perform(plan, action, &mut |signal, value| recorder.change(Change { at: now(), signal, value }));
+        let result = self
+            .backend
+            .perform(plan, action, &mut |signal, value| recorder.change(Change { at: now(), signal, value }));
         let outcome = Outcome { began, ended: now(), ok: result.is_ok() };
         result.unwrap_or_else(log::error);
         if action.edge == Stage::Lamp.up() && plan.board().dimming == Dimming::Pwm {
@@ -121,13 +127,19 @@ impl Engine {
         for event in self.sequencer.take_events() {
             match event {
                 Event::Adopted => log::info("the panel was found on, and is taken over as it is"),
-                Event::FoundPartWay => log::warning("the panel was found neither off nor legally on; it goes off first"),
-                Event::BackingOut { fault, retry: true } => log::warning(format_args!("{fault}; powering down, to try again")),
+                Event::FoundPartWay => {
+                    log::warning("the panel was found neither off nor legally on; it goes off first")
+                }
+                Event::BackingOut { fault, retry: true } => {
+                    log::warning(format_args!("{fault}; powering down, to try again"))
+                }
                 Event::BackingOut { fault, retry: false } => {
                     log::error(format_args!("{fault}; the panel stays off until `tvpanelctl clear-fault`"));
                 }
                 Event::Missed(limit) => log::warning(format_args!("missed {limit}")),
-                Event::VideoStopped => self.recorder.change(Change { at: now(), signal: Signal::Video, value: Duty::IDLE }),
+                Event::VideoStopped => {
+                    self.recorder.change(Change { at: now(), signal: Signal::Video, value: Duty::IDLE })
+                }
                 Event::LampHeld => self.recorder.record(Entry::LampHeld(now())),
                 // The device's own error has been logged.
                 Event::Failed(_) => {}

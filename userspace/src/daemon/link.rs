@@ -137,7 +137,11 @@ impl Link {
 
     /// Changes the level in one step, and returns the new one. It has its effect at the next [`Self::ring`].
     pub fn change_level(&self, fade_ms: u32, change: impl Fn(Brightness) -> Brightness) -> Brightness {
-        let next = |old: u64| (old >> 48).wrapping_add(1) << 48 | u64::from(fade_ms) << 16 | u64::from(change(LevelRequest(old).level()).get());
+        let next = |old: u64| {
+            (old >> 48).wrapping_add(1) << 48
+                | u64::from(fade_ms) << 16
+                | u64::from(change(LevelRequest(old).level()).get())
+        };
         let (Ok(old) | Err(old)) = self.level.fetch_update(Ordering::AcqRel, Ordering::Acquire, |old| Some(next(old)));
         LevelRequest(next(old)).level()
     }

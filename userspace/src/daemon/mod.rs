@@ -101,7 +101,9 @@ fn run(args: &Args) -> Result<u8> {
     };
     drop(inherited);
 
-    let default_brightness = config.as_ref().map_or(Brightness::clamped(config::DEFAULT_BRIGHTNESS.into()), |config| config.default_brightness);
+    let default_brightness = config
+        .as_ref()
+        .map_or(Brightness::clamped(config::DEFAULT_BRIGHTNESS.into()), |config| config.default_brightness);
     let found = past.complete(found, &plan, default_brightness, now());
     let mut engine = assemble(past.plan(plan), backend, found, recorder, notifier)?;
     let level = engine.link.level_request();
@@ -123,7 +125,13 @@ fn run(args: &Args) -> Result<u8> {
     finish(&engine, &store, exit).map(|status| if gives_up { GAVE_UP } else { status })
 }
 
-fn assemble(plan: Plan, mut backend: Box<dyn Backend>, mut found: Found, mut recorder: Recorder, notifier: Arc<Notifier>) -> Result<Engine> {
+fn assemble(
+    plan: Plan,
+    mut backend: Box<dyn Backend>,
+    mut found: Found,
+    mut recorder: Recorder,
+    notifier: Arc<Notifier>,
+) -> Result<Engine> {
     let mut video = VideoWatch::default();
     video.look(&mut *backend, &plan, now());
     found.video = video.status;

@@ -50,8 +50,11 @@ impl Past {
 
     /// The recent crashes, with the one that has just happened.
     pub fn crashes_us(&self) -> Vec<u64> {
-        let Some(record) = self.wishes().filter(|record| record.ending == Ending::Unfinished) else { return Vec::new() };
-        let recent = record.crashes_us.iter().filter(|&&at| self.started.since(Instant::from_micros(at)) < CRASH_WINDOW);
+        let Some(record) = self.wishes().filter(|record| record.ending == Ending::Unfinished) else {
+            return Vec::new();
+        };
+        let recent =
+            record.crashes_us.iter().filter(|&&at| self.started.since(Instant::from_micros(at)) < CRASH_WINDOW);
         recent.copied().chain([self.started.as_micros()]).collect()
     }
 
@@ -66,7 +69,13 @@ impl Past {
     /// `plan` with the settings that were changed at run time.
     pub fn plan(&self, plan: Plan) -> Plan {
         let changed = self.wishes().and_then(|&Record { refresh_microhertz, rotated, dynamic_backlight, .. }| {
-            plan.with_settings(Settings { refresh: Hertz(refresh_microhertz), rotated, dynamic_backlight, ..plan.settings() }).ok()
+            plan.with_settings(Settings {
+                refresh: Hertz(refresh_microhertz),
+                rotated,
+                dynamic_backlight,
+                ..plan.settings()
+            })
+            .ok()
         });
         changed.unwrap_or(plan)
     }
@@ -76,8 +85,12 @@ impl Past {
         let on_record = self.record.as_ref().map(|record| record.saved);
         let latest = self.interrupted().map(|record| record.saved).or(self.saved).or(on_record);
         let Saved { brightness, lamp_seconds, strikes, deep_dimming_owed_seconds } = latest.unwrap_or_default();
-        let unknown_debt = plan.panel().lamp.deep_dimming.as_ref().filter(|_| self.state_unreliable && on_record.is_none());
-        let unrecorded_burn = self.interrupted().filter(|_| hardware.blon).map(|record| now.since(Instant::from_micros(record.written_us)));
+        let unknown_debt =
+            plan.panel().lamp.deep_dimming.as_ref().filter(|_| self.state_unreliable && on_record.is_none());
+        let unrecorded_burn = self
+            .interrupted()
+            .filter(|_| hardware.blon)
+            .map(|record| now.since(Instant::from_micros(record.written_us)));
         let burnt = Duration::from_secs(lamp_seconds).saturating_add(unrecorded_burn.unwrap_or_default());
         let owed = deep_dimming_owed_seconds.max(on_record.map_or(0, |saved| saved.deep_dimming_owed_seconds));
         Found {

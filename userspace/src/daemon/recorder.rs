@@ -56,7 +56,11 @@ impl Recorder {
         let plan = plan.clone();
         self.listeners.push(Worker::spawn("narrator", QUEUE, move |entries| {
             let board = plan.board();
-            let recording = Recording { signals: plan.signals().collect(), ramps: Some(board.ramps), inverter: board.inverter.clone() };
+            let recording = Recording {
+                signals: plan.signals().collect(),
+                ramps: Some(board.ramps),
+                inverter: board.inverter.clone(),
+            };
             let mut checker = Checker::new(plan.panel(), &recording);
             let mut start = None;
             writeln!(std::io::stdout(), "{greeting}").ok();
@@ -81,7 +85,9 @@ impl Recorder {
                 Signal::Vcc => found.vcc.into(),
                 Signal::Pin(index) => found.pins.contains(index).into(),
                 Signal::Video if plan.board().has_gate => found.gate.into(),
-                Signal::Video => (found.video != VideoStatus::Absent && (found.blon || plan.board().switches_vcc)).into(),
+                Signal::Video => {
+                    (found.video != VideoStatus::Absent && (found.blon || plan.board().switches_vcc)).into()
+                }
                 Signal::Vbl => found.vbl.into(),
                 Signal::Pwm if found.blon || found.pwm.is_active() => plan.lamp_duty(found.pwm),
                 Signal::Pwm => Duty::IDLE,
@@ -127,6 +133,11 @@ fn describe(plan: &Plan, checker: &mut Checker, change: Change, elapsed: Duratio
             _ => continue,
         });
     }
-    let line = format!("{:>11.3} ms  {:<10} {value:<8} {}", elapsed.as_secs_f64() * 1e3, change.signal.name(plan.panel()), margins.join("; "));
+    let line = format!(
+        "{:>11.3} ms  {:<10} {value:<8} {}",
+        elapsed.as_secs_f64() * 1e3,
+        change.signal.name(plan.panel()),
+        margins.join("; ")
+    );
     line.trim_end().into()
 }

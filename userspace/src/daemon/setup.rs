@@ -28,19 +28,25 @@ pub fn configure(args: &Args, store: &Store, past: &Past, carries_on: bool) -> R
     let path = args.config.as_deref().unwrap_or(Path::new(config::DEFAULT_PATH));
     let panel = args.simulate.as_deref().map(|name| PanelFile::find(name, Path::new(""))).transpose()?;
     let (plan, config) = match panel {
-        Some(PanelFile { panel, .. }) if args.config.is_none() => {
-            (Plan::new(&panel, &Board::simulated(&panel), Settings::new(&panel)).map_err(|invalid| error!("{invalid}"))?, None)
-        }
+        Some(PanelFile { panel, .. }) if args.config.is_none() => (
+            Plan::new(&panel, &Board::simulated(&panel), Settings::new(&panel))
+                .map_err(|invalid| error!("{invalid}"))?,
+            None,
+        ),
         _ => {
             // Live lines go with the configuration that raised them, whatever has been done to its file since.
             let live = past.was_interrupted() && (carries_on || args.safe_off);
             let running = live.then(|| store.running_config()).flatten().filter(|source| source.path == path);
-            let config = running.and_then(|source| Config::from_source(source).ok()).map_or_else(|| Config::load(path, panel), Ok)?;
+            let config = running
+                .and_then(|source| Config::from_source(source).ok())
+                .map_or_else(|| Config::load(path, panel), Ok)?;
             (config.plan.clone(), Some(config))
         }
     };
     let plan = match args.refresh {
-        Some(refresh) => plan.with_settings(Settings { refresh, ..plan.settings() }).map_err(|invalid| error!("{invalid}"))?,
+        Some(refresh) => {
+            plan.with_settings(Settings { refresh, ..plan.settings() }).map_err(|invalid| error!("{invalid}"))?
+        }
         None => plan,
     };
     Ok((plan, config))

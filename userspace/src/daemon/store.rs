@@ -46,7 +46,9 @@ pub enum Ending {
     Unfinished,
     HandedOver,
     /// It left everything off, since this time.
-    Off { since_us: u64 },
+    Off {
+        since_us: u64,
+    },
 }
 
 /// Kept in memory, and valid for one boot.
@@ -107,7 +109,10 @@ impl Store {
         let content = file.filter(|file| file.format == FORMAT).map(|file| file.content);
         if content.is_none() {
             let aside = path.with_extension("unreadable");
-            self.warn(format_args!("the saved state {} is damaged or too new; it is set aside and defaults are used", path.display()));
+            self.warn(format_args!(
+                "the saved state {} is damaged or too new; it is set aside and defaults are used",
+                path.display()
+            ));
             fs::rename(&path, aside).ok();
         }
         content
@@ -120,7 +125,10 @@ impl Store {
             .map_err(io::Error::from)
             .and_then(|bytes| replace(folder, name, &bytes, durable));
         if let Err(error) = &written {
-            self.warn(format_args!("cannot save state in {} ({error}); the panel works, but forgets", folder.display()));
+            self.warn(format_args!(
+                "cannot save state in {} ({error}); the panel works, but forgets",
+                folder.display()
+            ));
         }
         written.is_ok()
     }
@@ -136,7 +144,10 @@ impl Store {
     /// Finds out early, and without wearing the flash, whether saving will work.
     pub fn check_writable(&self) {
         if let Some(folder) = self.state.as_ref().filter(|folder| !is_writable(folder)) {
-            self.warn(format_args!("cannot save state in {}, which is not writable; the panel works, but forgets", folder.display()));
+            self.warn(format_args!(
+                "cannot save state in {}, which is not writable; the panel works, but forgets",
+                folder.display()
+            ));
         }
     }
 
@@ -165,7 +176,9 @@ impl Store {
 
     /// Whether a record could be missing or out of date because it could not be read or written.
     pub fn record_is_unreliable(&self, was_read: bool) -> bool {
-        self.runtime.as_ref().is_some_and(|folder| !is_writable(folder) || (!was_read && folder.join("run.unreadable").exists()))
+        self.runtime
+            .as_ref()
+            .is_some_and(|folder| !is_writable(folder) || (!was_read && folder.join("run.unreadable").exists()))
     }
 
     /// The configuration that the last run used.

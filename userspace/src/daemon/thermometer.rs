@@ -34,7 +34,11 @@ impl Thermometer {
             futures_lite::future::block_on(link.ask(Command::Temperature(reading))).ok();
             std::thread::sleep(interval);
         })?;
-        Ok(Self { patience: Some(interval * 3 + FIRST_READING), overdue_at: Some(now + FIRST_READING), ..Self::default() })
+        Ok(Self {
+            patience: Some(interval * 3 + FIRST_READING),
+            overdue_at: Some(now + FIRST_READING),
+            ..Self::default()
+        })
     }
 
     pub fn take(&mut self, reading: Result<Celsius>, panel: &Panel, now: Instant) {
@@ -46,7 +50,9 @@ impl Thermometer {
             log::info("the temperature sensor answers again");
         }
         let coldest = panel.ambient.as_ref().map(|ambient| ambient.min);
-        if let Some(coldest) = coldest.filter(|&coldest| temperature < coldest && self.reading.is_none_or(|was| was >= coldest)) {
+        if let Some(coldest) =
+            coldest.filter(|&coldest| temperature < coldest && self.reading.is_none_or(|was| was >= coldest))
+        {
             log::warning(format_args!("it is {temperature}, and the panel is rated down to {coldest}"));
         }
         (self.reading, self.overdue_at) = (Some(temperature), self.patience.map(|patience| now + patience));

@@ -76,7 +76,9 @@ impl VideoWatch {
         let surprise = format!("video was asked to run at {} but runs at {measured}", mode.refresh());
         match mode::check_measured(plan.panel(), &mode, measured) {
             Ok(()) if as_asked => {}
-            Ok(()) => log::warning(format_args!("{surprise}; if the board has one pixel clock, give it as display.clock")),
+            Ok(()) => {
+                log::warning(format_args!("{surprise}; if the board has one pixel clock, give it as display.clock"))
+            }
             Err(limit) => {
                 log::error(format_args!("{surprise}, where {limit}; it gets no lamp"));
                 self.status = VideoStatus::Illegal;

@@ -35,7 +35,8 @@ pub struct Waiter {
 impl Waiter {
     /// Call this before any thread starts, so that all of them leave these signals to it.
     pub fn new() -> Result<Self> {
-        let set: SigSet = [Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP, Signal::SIGQUIT, Signal::SIGUSR2].into_iter().collect();
+        let set: SigSet =
+            [Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP, Signal::SIGQUIT, Signal::SIGUSR2].into_iter().collect();
         set.thread_block().context("cannot block signals")?;
         Ok(Self {
             timer: TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_CLOEXEC).context("timerfd")?,
@@ -51,13 +52,16 @@ impl Waiter {
             None => self.timer.unset(),
         };
         let own = [self.timer.as_fd(), self.signals.as_fd()].into_iter().chain(doorbell);
-        let mut polled: Vec<_> = own.chain(devices.iter().copied()).map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
+        let mut polled: Vec<_> =
+            own.chain(devices.iter().copied()).map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
         // After a failure nothing is marked, and the caller comes round again.
         poll(&mut polled, if armed.is_ok() { PollTimeout::NONE } else { PollTimeout::ZERO }).ok();
         let is_ready = |entry: &PollFd| entry.any() == Some(true);
         let signal = is_ready(&polled[1]).then(|| self.signals.read_signal().ok().flatten()).flatten();
         Woken {
-            exit: signal.map(|signal| if signal.ssi_signo == Signal::SIGUSR2 as u32 { Exit::HandOver } else { Exit::PowerDown }),
+            exit: signal.map(
+                |signal| if signal.ssi_signo == Signal::SIGUSR2 as u32 { Exit::HandOver } else { Exit::PowerDown },
+            ),
             doorbell: doorbell.is_some() && is_ready(&polled[2]),
             devices: polled.iter().rev().take(devices.len()).any(is_ready),
         }

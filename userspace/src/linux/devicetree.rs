@@ -36,7 +36,8 @@ fn collect_panels(node: &Path, panels: &mut Vec<PathBuf>) {
     if strings(node, "compatible").iter().any(|compatible| compatible == "panel-lvds") {
         panels.push(node.into());
     }
-    let children = entries(node, "").into_iter().filter(|child| child.symlink_metadata().is_ok_and(|kind| kind.is_dir()));
+    let children =
+        entries(node, "").into_iter().filter(|child| child.symlink_metadata().is_ok_and(|kind| kind.is_dir()));
     children.for_each(|child| collect_panels(&child, panels));
 }
 
@@ -64,7 +65,11 @@ pub fn compare(root: &Path, plan: &Plan, connector: &str) -> Option<Vec<Mismatch
         mismatches.push(Mismatch { dangerous, message });
     };
     if !is_ours(node) {
-        differs(false, format!("has the panel {:?}", strings(node, "compatible")), format!("the configuration has {id}"));
+        differs(
+            false,
+            format!("has the panel {:?}", strings(node, "compatible")),
+            format!("the configuration has {id}"),
+        );
     }
     let mapping = strings(node, "data-mapping").concat();
     let configured = format!("{}-{}", settings.mapping, settings.bits * 3);
@@ -77,8 +82,12 @@ pub fn compare(root: &Path, plan: &Plan, connector: &str) -> Option<Vec<Mismatch
         differs(false, format!("has the mode {theirs}"), format!("the configuration gives {}", plan.mode()));
     }
     match (node.join("power-supply").exists(), plan.board().switches_vcc) {
-        (true, true) => differs(true, "gives VCC to the kernel".into(), "the configuration gives it to the daemon".into()),
-        (false, false) => differs(true, "gives the panel no supply".into(), "the configuration leaves VCC to the kernel".into()),
+        (true, true) => {
+            differs(true, "gives VCC to the kernel".into(), "the configuration gives it to the daemon".into())
+        }
+        (false, false) => {
+            differs(true, "gives the panel no supply".into(), "the configuration leaves VCC to the kernel".into())
+        }
         _ => {}
     }
     if node.join("backlight").exists() {

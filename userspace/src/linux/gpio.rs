@@ -49,7 +49,8 @@ impl Chip {
             _ => Abi::V2,
         };
         let mut chip = Self { path: path.into(), file, label: (&info.label).into(), abi, names: Vec::new() };
-        chip.names = (0..info.num_lines).map(|offset| chip.info(offset).map(|info| info.name)).collect::<Result<_>>()?;
+        chip.names =
+            (0..info.num_lines).map(|offset| chip.info(offset).map(|info| info.name)).collect::<Result<_>>()?;
         Ok(chip)
     }
 
@@ -89,7 +90,9 @@ impl Chips {
 
     pub fn locate<'a>(&'a self, config: &'a LineConfig) -> Result<Located<'a>> {
         let matches = |chip: &Chip, offset: u32, name: &str| match &config.place {
-            Place::Named { name: wanted, chip: label } => name == wanted && label.as_ref().is_none_or(|l| *l == chip.label),
+            Place::Named { name: wanted, chip: label } => {
+                name == wanted && label.as_ref().is_none_or(|l| *l == chip.label)
+            }
             Place::Offset { chip: label, offset: wanted } => *label == chip.label && offset == *wanted,
         };
         let found: Vec<Located> = (self.chips.iter())
@@ -105,7 +108,9 @@ impl Chips {
         match (&found[..], &self.unopened) {
             ([line], _) => Ok(*line),
             ([], Some(error)) => Err(error.clone()),
-            ([], None) => bail!(Missing, "lines.{role}: there is no GPIO line {wanted}; check the overlay, or see gpioinfo"),
+            ([], None) => {
+                bail!(Missing, "lines.{role}: there is no GPIO line {wanted}; check the overlay, or see gpioinfo")
+            }
             (several, _) => {
                 let places = several.iter().map(Located::to_string).collect::<Vec<_>>().join(" and ");
                 bail!("lines.{role}: the line {wanted} is ambiguous, being {places}; give its chip and offset")
@@ -140,7 +145,10 @@ impl Located<'_> {
     /// The error for a line that someone else has.
     pub fn held(&self) -> Error {
         let (role, holder) = (&self.config.role, self.info().ok().and_then(|info| info.holder).unwrap_or_default());
-        error!(Unavailable, "lines.{role}: {self} is held by {holder:?}; stop that, or take the line out of its devicetree node")
+        error!(
+            Unavailable,
+            "lines.{role}: {self} is held by {holder:?}; stop that, or take the line out of its devicetree node"
+        )
     }
 
     pub fn is_same_as(&self, other: &Self) -> bool {
@@ -150,12 +158,18 @@ impl Located<'_> {
     fn v2_request(&self, flags: v2::LineFlags) -> gpiocdev_uapi::Result<File> {
         let config = v2::LineConfig { flags, ..Default::default() };
         let offsets = v2::Offsets::from_slice(&[self.offset]);
-        v2::get_line(&self.chip.file, v2::LineRequest { offsets, consumer: CONSUMER.into(), config, num_lines: 1, ..Default::default() })
+        v2::get_line(
+            &self.chip.file,
+            v2::LineRequest { offsets, consumer: CONSUMER.into(), config, num_lines: 1, ..Default::default() },
+        )
     }
 
     fn v1_request(&self, flags: v1::HandleRequestFlags, high: bool) -> gpiocdev_uapi::Result<File> {
         let (offsets, values) = (v1::Offsets::from_slice(&[self.offset]), v1::LineValues::from_slice(&[high.into()]));
-        v1::get_line_handle(&self.chip.file, v1::HandleRequest { offsets, flags, values, consumer: CONSUMER.into(), num_lines: 1, fd: 0 })
+        v1::get_line_handle(
+            &self.chip.file,
+            v1::HandleRequest { offsets, flags, values, consumer: CONSUMER.into(), num_lines: 1, fd: 0 },
+        )
     }
 
     fn line(&self, requested: gpiocdev_uapi::Result<File>) -> Result<Line> {
@@ -206,7 +220,8 @@ impl Located<'_> {
         let line = self.line(match self.chip.abi {
             Abi::V1 => {
                 let (handleflags, eventflags) = (v1::HandleRequestFlags::INPUT, v1::EventRequestFlags::BOTH_EDGES);
-                let request = v1::EventRequest { offset: self.offset, handleflags, eventflags, consumer: CONSUMER.into(), fd: 0 };
+                let request =
+                    v1::EventRequest { offset: self.offset, handleflags, eventflags, consumer: CONSUMER.into(), fd: 0 };
                 v1::get_line_event(&self.chip.file, request)
             }
             Abi::V2 => self.v2_request(v2::LineFlags::INPUT | v2::LineFlags::EDGE_RISING | v2::LineFlags::EDGE_FALLING),

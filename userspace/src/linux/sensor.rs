@@ -11,7 +11,9 @@ use crate::error::{Context, Result};
 /// Looked up at every reading, since a sensor that comes back may have another number.
 fn input(classes: &Path, config: &SensorConfig) -> Result<PathBuf> {
     let (folders, key, wanted, file) = match (&config.hwmon, &config.thermal_zone) {
-        (Some(name), _) => (entries(&classes.join("hwmon"), "hwmon"), "name", name, format!("temp{}_input", config.input.unwrap_or(1))),
+        (Some(name), _) => {
+            (entries(&classes.join("hwmon"), "hwmon"), "name", name, format!("temp{}_input", config.input.unwrap_or(1)))
+        }
         (_, Some(kind)) => (entries(&classes.join("thermal"), "thermal_zone"), "type", kind, "temp".into()),
         _ => return Ok(config.path.clone().unwrap_or_default()),
     };
@@ -28,7 +30,8 @@ pub const CLASSES: &str = "/sys/class";
 pub fn read(classes: &Path, config: &SensorConfig) -> Result<Celsius> {
     let path = input(classes, config)?;
     let text = crate::text::read(&path)?;
-    let millidegrees: i32 = text.trim().parse().context(format_args!("{} does not hold millidegrees", path.display()))?;
+    let millidegrees: i32 =
+        text.trim().parse().context(format_args!("{} does not hold millidegrees", path.display()))?;
     // A sensor that has come loose typically reads far outside this.
     if !(-60_000..=150_000).contains(&millidegrees) {
         bail!("{} reads {}, which cannot be right; check its wiring", path.display(), Celsius(millidegrees));

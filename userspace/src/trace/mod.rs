@@ -29,7 +29,10 @@ pub enum Entry {
 impl Entry {
     pub fn at(&self) -> Instant {
         match *self {
-            Self::Initial(Change { at, .. }) | Self::Change(Change { at, .. }) | Self::Frequency(at, _) | Self::LampHeld(at) => at,
+            Self::Initial(Change { at, .. })
+            | Self::Change(Change { at, .. })
+            | Self::Frequency(at, _)
+            | Self::LampHeld(at) => at,
         }
     }
 }
@@ -56,7 +59,8 @@ impl Header {
             panel: plan.panel().id.clone(),
             simulated,
             signals: plan.signals().map(|signal| signal.name(plan.panel()).into()).collect(),
-            ramps_us: [ramps.vcc_rise, ramps.vcc_fall, ramps.vbl_rise, ramps.vbl_fall].map(|ramp| ramp.as_micros() as u64),
+            ramps_us: [ramps.vcc_rise, ramps.vcc_fall, ramps.vbl_rise, ramps.vbl_fall]
+                .map(|ramp| ramp.as_micros() as u64),
         }
     }
 
@@ -69,12 +73,19 @@ impl Header {
 /// `entry` as a line of the trace. A signal's name is plain, so it needs no escaping.
 pub fn line(panel: &Panel, entry: Entry) -> String {
     let change = |Change { at, signal, value }, more| {
-        format!("{{\"t_us\": {}, \"signal\": \"{}\", \"value\": {}{more}}}\n", at.as_micros(), Signal::name(signal, panel), value.as_f64())
+        format!(
+            "{{\"t_us\": {}, \"signal\": \"{}\", \"value\": {}{more}}}\n",
+            at.as_micros(),
+            Signal::name(signal, panel),
+            value.as_f64()
+        )
     };
     match entry {
         Entry::Initial(initial) => change(initial, ", \"initial\": true"),
         Entry::Change(edge) => change(edge, ""),
-        Entry::Frequency(at, frequency) => format!("{{\"t_us\": {}, \"dimming_hz\": {}}}\n", at.as_micros(), frequency.as_f64()),
+        Entry::Frequency(at, frequency) => {
+            format!("{{\"t_us\": {}, \"dimming_hz\": {}}}\n", at.as_micros(), frequency.as_f64())
+        }
         Entry::LampHeld(at) => format!("{{\"t_us\": {}, \"note\": \"{LAMP_HELD}\"}}\n", at.as_micros()),
     }
 }

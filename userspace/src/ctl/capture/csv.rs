@@ -49,7 +49,9 @@ fn time_unit(heading: &str) -> Option<Result<f64>> {
         _ => None,
     };
     match words.next()? {
-        "time" | "t" | "timestamp" => Some(words.find_map(unit).ok_or_else(|| error!("the time column has no unit; head it \"Time [s]\""))),
+        "time" | "t" | "timestamp" => {
+            Some(words.find_map(unit).ok_or_else(|| error!("the time column has no unit; head it \"Time [s]\"")))
+        }
         word => unit(word).map(Ok),
     }
 }
@@ -71,9 +73,12 @@ impl Preamble {
         let Some((key, value)) = remark.split_once(':') else { return };
         let value = value.trim_matches([' ', ',', ';', '\t', '"']);
         match key.trim().to_ascii_lowercase() {
-            key if key == "samplerate" => self.sample_rate = value.parse().or_else(|_| format!("{value} Hz").parse()).ok(),
+            key if key == "samplerate" => {
+                self.sample_rate = value.parse().or_else(|_| format!("{value} Hz").parse()).ok()
+            }
             key if key.starts_with("channels") => {
-                self.channels = value.split([',', ';', '\t']).map(|name| name.trim_matches([' ', '"']).into()).collect();
+                self.channels =
+                    value.split([',', ';', '\t']).map(|name| name.trim_matches([' ', '"']).into()).collect();
             }
             _ => {}
         }
@@ -84,24 +89,27 @@ struct Table {
     separator: u8,
     /// Whether the first column is the time.
     timed: bool,
-    /// Nanoseconds in a unit of that column, or else between rows.
     step: Step,
     signals: Vec<Option<Signal>>,
     samples: Samples,
     rows: u64,
     /// The last row's levels as they were written. Most rows repeat them.
     levels: Vec<u8>,
+    has_repeats: bool,
 }
 
 enum Step {
+    /// Nanoseconds in a unit of the time column.
     Unit(f64),
+    /// Nanoseconds between rows.
     Row(f64),
 }
 
 impl Table {
     fn new(preamble: Preamble, first: &[u8], feed: &mut Feed) -> Result<Self> {
         let separator = separator(first);
-        let mut names: Vec<String> = cells(&preamble.heading, separator).map(|cell| String::from_utf8_lossy(cell).into()).collect();
+        let mut names: Vec<String> =
+            cells(&preamble.heading, separator).map(|cell| String::from_utf8_lossy(cell).into()).collect();
         let columns = cells(first, separator).filter(|cell| !cell.is_empty()).count();
         if columns.max(names.len()) > MOST_CHANNELS {
             bail!("there are over {MOST_CHANNELS} columns; export fewer");
@@ -110,22 +118,37 @@ impl Table {
         let timed = unit.is_some() || (!preamble.channels.is_empty() && columns == preamble.channels.len() + 1);
         names.drain(..usize::from(timed).min(names.len()));
         names.truncate(names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1));
-        let is_unnamed = names.len() + usize::from(timed) != columns || names.iter().all(|name| name.eq_ignore_ascii_case("logic"));
+        let is_unnamed =
+            names.len() + usize::from(timed) != columns || names.iter().all(|name| name.eq_ignore_ascii_case("logic"));
         if is_unnamed && !preamble.channels.is_empty() {
             names = preamble.channels;
         }
         if names.len() + usize::from(timed) != columns {
-            bail!("the heading names {} columns, and this row has {columns}; give every column a name", names.len() + usize::from(timed));
+            bail!(
+                "the heading names {} columns, and this row has {columns}; give every column a name",
+                names.len() + usize::from(timed)
+            );
         }
         let rate = feed.options.sample_rate.or(preamble.sample_rate).map(|rate| Step::Row(1e9 / rate.as_f64()));
         let step = match (unit, rate) {
             (Some(Ok(unit)), _) => Step::Unit(unit),
             (_, Some(rate)) => rate,
             (Some(Err(error)), None) => return Err(error),
-            (None, None) => bail!("there is no time column and no sample rate; head the first column \"Time [s]\", or give --sample-rate"),
+            (None, None) => bail!(
+                "there is no time column and no sample rate; head the first column \"Time [s]\", or give --sample-rate"
+            ),
         };
         let signals = feed.signals_of(&names)?;
-        Ok(Self { separator, timed, step, samples: Samples::begin(feed, &signals), signals, rows: 0, levels: Vec::new() })
+        Ok(Self {
+            separator,
+            timed,
+            step,
+            samples: Samples::begin(feed, &signals),
+            signals,
+            rows: 0,
+            levels: Vec::new(),
+            has_repeats: false,
+        })
     }
 
     fn take(&mut self, row: &[u8], feed: &mut Feed) -> Result<()> {
@@ -143,7 +166,9 @@ impl Table {
             }
         };
         self.rows += 1;
-        if levels != self.levels || self.rows == 1 {
+        let repeats = levels == self.levels && self.rows > 1;
+        self.has_repeats |= repeats;
+        if !repeats {
             levels.clone_into(&mut self.levels);
             let mut cells = cells(levels, self.separator).skip(self.timed.into());
             for signal in &self.signals {
@@ -164,7 +189,10 @@ fn level(cell: &[u8], threshold: Option<f64>) -> Result<bool> {
     match (number(cell), threshold) {
         (Some(volts), Some(threshold)) => Ok(volts >= threshold),
         (Some(level), None) if level == 0.0 || level == 1.0 => Ok(level == 1.0),
-        _ => bail!("{:?} is not 0 or 1; for voltages, give --threshold", String::from_utf8_lossy(&cell[..cell.len().min(20)])),
+        _ => bail!(
+            "{:?} is not 0 or 1; for voltages, give --threshold",
+            String::from_utf8_lossy(&cell[..cell.len().min(20)])
+        ),
     }
 }
 
@@ -192,6 +220,9 @@ pub fn read(lines: &mut Lines, feed: &mut Feed) -> Result<Instant> {
         if !is_blank(row) && !matches!(row, [b';' | b'#', ..]) {
             table.take(row, feed)?;
         }
+    }
+    if table.timed && matches!(table.step, Step::Row(_)) && !table.has_repeats {
+        bail!("repeated rows seem to be left out, and the time column has no unit; export without dedup, or as VCD");
     }
     Ok(table.samples.finish(feed))
 }

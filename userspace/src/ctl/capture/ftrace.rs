@@ -38,7 +38,9 @@ fn parse(line: &str) -> Option<Event<'_>> {
             let frequency = runs.then(|| Hertz::from_period(Duration::from_nanos(period as u64)));
             Some(Event { at, channel, value, frequency }).filter(|_| field("err=").unwrap_or(0) == 0)
         }
-        name => name.strip_suffix("_on").map_or_else(|| level(name.strip_suffix("_off")?, false), |channel| level(channel, true)),
+        name => name
+            .strip_suffix("_on")
+            .map_or_else(|| level(name.strip_suffix("_off")?, false), |channel| level(channel, true)),
     }
 }
 
@@ -49,7 +51,8 @@ pub fn read(lines: &mut Lines, feed: &mut Feed, start: &str) -> Result<Instant> 
     channels.dedup();
     // Older kernels name a PWM by a hashed pointer.
     let pwms: Vec<_> = channels.iter().filter(|name| name.starts_with("pwmchip") || name.len() == 16).collect();
-    let only_pwm = pwms.first().filter(|_| pwms.len() == 1 && feed.mapped.iter().all(|(signal, _)| *signal != Signal::Pwm));
+    let only_pwm =
+        pwms.first().filter(|_| pwms.len() == 1 && feed.mapped.iter().all(|(signal, _)| *signal != Signal::Pwm));
     let signal_of = |feed: &Feed, channel: &str| {
         let signal = feed.signal_of(channel).or(only_pwm.filter(|&&&name| name == channel).map(|_| Signal::Pwm));
         signal.filter(|&signal| signal != Signal::Pwm || !feed.is_analog())
@@ -87,6 +90,8 @@ pub fn read(lines: &mut Lines, feed: &mut Feed, start: &str) -> Result<Instant> 
             feed.entry(Entry::Frequency(end, frequency));
         }
     }
-    unseen.iter().for_each(|signal| note(format_args!("warning: {} never moves; check --map", signal.name(feed.panel))));
+    unseen
+        .iter()
+        .for_each(|signal| note(format_args!("warning: {} never moves; check --map", signal.name(feed.panel))));
     Ok(end)
 }

@@ -43,7 +43,8 @@ fn recording(feed: &Feed, header: Option<Header>) -> Recording {
 }
 
 fn header(line: &[u8]) -> Result<Header> {
-    let version = serde_json::from_slice::<serde_json::Value>(line).ok().and_then(|header| header.get("version")?.as_u64());
+    let version =
+        serde_json::from_slice::<serde_json::Value>(line).ok().and_then(|header| header.get("version")?.as_u64());
     if version > Some(trace::VERSION.into()) {
         bail!("this trace is of a newer format; upgrade tvpanel");
     }
@@ -64,7 +65,8 @@ fn entry(feed: &Feed, record: Record, at: Instant) -> Result<Option<Entry>> {
         Some(Value::Number(level)) if level == 0.0 || level == 1.0 => level,
         _ => bail!("{name} needs a value: 0 or 1, or for pwm anything between"),
     };
-    let change = Change { at, signal, value: Duty::from_f64(if feed.inverted.contains(&signal) { 1.0 - value } else { value }) };
+    let change =
+        Change { at, signal, value: Duty::from_f64(if feed.inverted.contains(&signal) { 1.0 - value } else { value }) };
     Ok(Some(if record.initial { Entry::Initial(change) } else { Entry::Change(change) }))
 }
 
@@ -81,7 +83,9 @@ pub fn read(lines: &mut Lines, feed: &mut Feed) -> Result<Instant> {
                 }
                 bail!("the line before this one is cut short; mend or delete it")
             }
-            Err(error) => bail!("this is not a record ({error}); write one such as {{\"t_us\": 1, \"signal\": \"vcc\", \"value\": 1}}"),
+            Err(error) => bail!(
+                "this is not a record ({error}); write one such as {{\"t_us\": 1, \"signal\": \"vcc\", \"value\": 1}}"
+            ),
         };
         if record.note.as_ref().is_some_and(|note| note == trace::RECORDS_LOST) {
             bail!("the daemon lost records here, so nothing can be judged; trace to a faster disk");

@@ -21,7 +21,8 @@ struct Progress {
 impl Read for Progress {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.file.read(buffer)?;
-        let [before, percent] = [self.done, self.done + count as u64].map(|done| (done * 100 / self.size).min(100) as usize);
+        let [before, percent] =
+            [self.done, self.done + count as u64].map(|done| (done * 100 / self.size).min(100) as usize);
         self.done += count as u64;
         if percent != before {
             write!(io::stderr(), "\r[{:<40}] {percent:>3} %", "#".repeat(percent * 40 / 100)).ok();
@@ -81,7 +82,9 @@ impl Lines {
             let rest = &self.buffer[self.start..];
             let length = match rest.iter().position(|&byte| byte == b'\n' || byte == b'\r') {
                 Some(length) => length,
-                None if rest.len() > LONGEST_LINE => bail!("a line is longer than 1 MiB; check that this is a text export"),
+                None if rest.len() > LONGEST_LINE => {
+                    bail!("a line is longer than 1 MiB; check that this is a text export")
+                }
                 None if self.refill().context("cannot read on")? => continue,
                 None if self.buffer.is_empty() => return Ok(None),
                 None => {

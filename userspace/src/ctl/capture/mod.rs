@@ -86,14 +86,17 @@ struct Feed<'a> {
 impl Feed<'_> {
     /// The signal that the channel `name` carries.
     fn signal_of(&self, name: &str) -> Option<Signal> {
-        let mapped = self.mapped.iter().find(|(_, channel)| channel.eq_ignore_ascii_case(name)).map(|&(signal, _)| signal);
+        let mapped =
+            self.mapped.iter().find(|(_, channel)| channel.eq_ignore_ascii_case(name)).map(|&(signal, _)| signal);
         mapped.or(Signal::named(self.panel, name).filter(|signal| self.mapped.iter().all(|(taken, _)| taken != signal)))
     }
 
     /// The signal of each of a capture's `channels`.
     fn signals_of(&self, channels: &[String]) -> Result<Vec<Option<Signal>>> {
         let listed = || channels.iter().take(32).map(|name| format!("{name:?}")).collect::<Vec<_>>().join(", ");
-        if let Some((_, name)) = self.mapped.iter().find(|(_, name)| !channels.iter().any(|known| known.eq_ignore_ascii_case(name))) {
+        if let Some((_, name)) =
+            self.mapped.iter().find(|(_, name)| !channels.iter().any(|known| known.eq_ignore_ascii_case(name)))
+        {
             bail!("there is no channel {name:?}; give --map one of {}", listed());
         }
         let signals: Vec<_> = channels.iter().map(|name| self.signal_of(name)).collect();
@@ -116,7 +119,8 @@ impl Feed<'_> {
     /// A configuration's ramps take the place of any that the recording brings.
     fn begin(&mut self, mut recording: Recording) {
         if let Some(board) = self.config.as_ref().map(|config| config.plan.board()) {
-            recording.ramps = Some(board.ramps).filter(|_| board.switches_vcc || !recording.signals.contains(&Signal::Vcc));
+            recording.ramps =
+                Some(board.ramps).filter(|_| board.switches_vcc || !recording.signals.contains(&Signal::Vcc));
             recording.inverter = board.inverter.clone();
         }
         self.sink.begin(&recording);
@@ -124,7 +128,9 @@ impl Feed<'_> {
 
     fn entry(&mut self, entry: Entry) {
         self.sink.entry(entry);
-        if self.options.lamp_held && matches!(entry, Entry::Change(change) if matches!(change.signal, Signal::Vcc | Signal::Video)) {
+        if self.options.lamp_held
+            && matches!(entry, Entry::Change(change) if matches!(change.signal, Signal::Vcc | Signal::Video))
+        {
             self.sink.entry(Entry::LampHeld(entry.at()));
         }
     }
@@ -134,7 +140,9 @@ fn detect(start: &str) -> Result<Format> {
     let has = |words: &[&str]| words.iter().any(|word| start.contains(word));
     Ok(match start.trim_start() {
         "" => bail!("it is empty; check that the capture was saved"),
-        text if text.starts_with("pk\x03\x04") => bail!("it is a session file; export it, as with `sigrok-cli -i FILE -O vcd`"),
+        text if text.starts_with("pk\x03\x04") => {
+            bail!("it is a session file; export it, as with `sigrok-cli -i FILE -O vcd`")
+        }
         text if text.starts_with('{') => Format::Jsonl,
         _ if has(&["$var", "$timescale", "$enddefinitions"]) => Format::Vcd,
         _ if has(&["# tracer:", "gpio_value:", "pwm_apply:"]) => Format::Ftrace,
@@ -147,7 +155,8 @@ fn detect(start: &str) -> Result<Format> {
 pub fn read(path: &Path, panel: &Panel, options: &Options, sink: &mut dyn Sink) -> Result<Instant> {
     let signal = |name: &str| {
         let known = || Signal::all(panel).map(|signal| signal.name(panel)).collect::<Vec<_>>().join(", ");
-        Signal::named(panel, name).ok_or_else(|| error!("the {} has no signal {name:?}; choose from {}", panel.name, known()))
+        Signal::named(panel, name)
+            .ok_or_else(|| error!("the {} has no signal {name:?}; choose from {}", panel.name, known()))
     };
     let own_panel = || Some(PanelFile { panel: panel.clone(), text: String::new() });
     let mut feed = Feed {

@@ -66,12 +66,17 @@ impl Pulses {
 
     /// The sampling interval: the largest 1, 2 or 5 times a power of ten that the edges' times allow.
     fn resolution(&self) -> Duration {
-        let decade = (0..9).map(|power| 10u64.pow(power)).take_while(|decade| self.grid_nanos % decade == 0).last().unwrap_or(1);
-        Duration::from_nanos([5, 2].into_iter().map(|digit| digit * decade).find(|step| self.grid_nanos % step == 0).unwrap_or(decade))
+        let decade =
+            (0..9).map(|power| 10u64.pow(power)).take_while(|decade| self.grid_nanos % decade == 0).last().unwrap_or(1);
+        Duration::from_nanos(
+            [5, 2].into_iter().map(|digit| digit * decade).find(|step| self.grid_nanos % step == 0).unwrap_or(decade),
+        )
     }
 
     pub fn take(&mut self, entry: Entry, emit: Emit) {
-        let (Entry::Change(Change { at, signal, value }) | Entry::Initial(Change { at, signal, value })) = entry else { return };
+        let (Entry::Change(Change { at, signal, value }) | Entry::Initial(Change { at, signal, value })) = entry else {
+            return;
+        };
         self.grid_nanos = gcd(at.0.as_nanos() as u64, self.grid_nanos);
         if signal != Signal::Pwm {
             self.held.push_back(entry);
@@ -142,7 +147,8 @@ impl Pulses {
         if !self.high {
             // It stopped somewhere between its last pulse and the one that did not come. If the lamp went off in
             // that gap, it gets the benefit of the doubt.
-            let gap_ends = self.rose.zip(self.period).map_or(self.last_edge, |(rose, period)| rose + period + self.resolution());
+            let gap_ends =
+                self.rose.zip(self.period).map_or(self.last_edge, |(rose, period)| rose + period + self.resolution());
             let lamp_off = self.held.iter().find(|entry| matches!(entry, Entry::Change(change) if change.signal == Signal::Blon && !change.value.is_active()));
             let lamp_off_at = lamp_off.map(Entry::at).filter(|&at| at <= gap_ends);
             let stopped = lamp_off_at.map_or(self.last_edge, |at| at.max(self.last_edge));

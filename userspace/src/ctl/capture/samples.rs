@@ -30,9 +30,15 @@ pub struct Samples {
 
 impl Samples {
     pub fn begin(feed: &mut Feed, signals: &[Option<Signal>]) -> Self {
-        let mut signals: Vec<_> = signals.iter().flatten().copied().filter(|&signal| signal != Signal::Pwm || !feed.is_analog()).collect();
+        let mut signals: Vec<_> =
+            signals.iter().flatten().copied().filter(|&signal| signal != Signal::Pwm || !feed.is_analog()).collect();
         signals.sort_by_key(|signal| signal.stage(feed.panel));
-        let channel = |&signal: &Signal| Channel { signal, inverted: feed.inverted.contains(&signal), active: false, next: false };
+        let channel = |&signal: &Signal| Channel {
+            signal,
+            inverted: feed.inverted.contains(&signal),
+            active: false,
+            next: false,
+        };
         let channels = signals.iter().map(channel).collect();
         feed.begin(Recording { signals, ..Recording::default() });
         Self { channels, pulses: Pulses::new(&feed.panel.lamp), origin: None, last: Instant::BOOT, changed: false }
@@ -49,7 +55,8 @@ impl Samples {
     /// Ends the sample at `nanos`. Edges within one sample are taken to be in their legal order.
     pub fn commit(&mut self, nanos: i128, feed: &mut Feed) -> Result<()> {
         let is_first = self.origin.is_none();
-        let elapsed = nanos.checked_sub(*self.origin.get_or_insert(nanos)).and_then(|elapsed| u64::try_from(elapsed).ok());
+        let elapsed =
+            nanos.checked_sub(*self.origin.get_or_insert(nanos)).and_then(|elapsed| u64::try_from(elapsed).ok());
         let Some(at) = elapsed.map(|nanos| Instant(Duration::from_nanos(nanos))).filter(|&at| at >= self.last) else {
             bail!("time goes backwards, or leaps by centuries; sort the rows by time");
         };

@@ -40,10 +40,13 @@ impl Definitions {
         match (&*keyword.to_ascii_lowercase(), rest) {
             ("$enddefinitions", _) => return Ok(true),
             ("$timescale", _) => self.femtoseconds = timescale(&rest.concat().to_ascii_lowercase()),
-            ("$var", _) if self.ids.len() == MOST_CHANNELS => bail!("there are over {MOST_CHANNELS} channels; export fewer"),
+            ("$var", _) if self.ids.len() == MOST_CHANNELS => {
+                bail!("there are over {MOST_CHANNELS} channels; export fewer")
+            }
             ("$var", [_, width, id, name @ ..]) if width == "1" => {
                 self.ids.push(id.clone().into());
-                self.names.push(name.iter().filter(|word| !word.starts_with('[')).cloned().collect::<Vec<_>>().join(" "));
+                self.names
+                    .push(name.iter().filter(|word| !word.starts_with('[')).cloned().collect::<Vec<_>>().join(" "));
             }
             _ => {}
         }
@@ -69,7 +72,8 @@ struct Changes {
 
 impl Changes {
     fn new(definitions: Definitions, feed: &mut Feed) -> Result<Self> {
-        let femtoseconds = definitions.femtoseconds.ok_or_else(|| error!("there is no usable $timescale; add one such as 1 us"))?;
+        let femtoseconds =
+            definitions.femtoseconds.ok_or_else(|| error!("there is no usable $timescale; add one such as 1 us"))?;
         let signals = feed.signals_of(&definitions.names)?;
         let samples = Samples::begin(feed, &signals);
         let signals = definitions.ids.into_iter().zip(signals).filter_map(|(id, signal)| Some((id, signal?))).collect();
@@ -80,14 +84,16 @@ impl Changes {
         let (value, id) = match (self.vector.take(), word) {
             (Some(value), id) => (value, id),
             (None, [b'$', keyword @ ..]) => {
-                self.in_comment = keyword.eq_ignore_ascii_case(b"comment") || (self.in_comment && !keyword.eq_ignore_ascii_case(b"end"));
+                self.in_comment = keyword.eq_ignore_ascii_case(b"comment")
+                    || (self.in_comment && !keyword.eq_ignore_ascii_case(b"end"));
                 return Ok(());
             }
             _ if self.in_comment => return Ok(()),
             (None, [b'#', digits @ ..]) => {
                 let ticks = std::str::from_utf8(digits).ok().and_then(|digits| digits.parse::<u64>().ok());
                 let nanos = ticks.and_then(|ticks| self.femtoseconds.checked_mul(ticks.into()));
-                let nanos = (nanos.ok_or_else(|| error!("a time must be a whole number, as in #100"))? / 1_000_000) as i128;
+                let nanos =
+                    (nanos.ok_or_else(|| error!("a time must be a whole number, as in #100"))? / 1_000_000) as i128;
                 let before = self.nanos.replace(nanos).filter(|&before| before != nanos);
                 return before.map_or(Ok(()), |before| self.samples.commit(before, feed));
             }
@@ -96,7 +102,10 @@ impl Changes {
                 return Ok(());
             }
             (None, [value, id @ ..]) if b"01xXzZuU".contains(value) => (*value, id),
-            _ => bail!("{:?} is not a value change; export the capture again", String::from_utf8_lossy(&word[..word.len().min(20)])),
+            _ => bail!(
+                "{:?} is not a value change; export the capture again",
+                String::from_utf8_lossy(&word[..word.len().min(20)])
+            ),
         };
         if let Some(&signal) = self.signals.get(id) {
             self.samples.set(signal, [b'0', b'1'].contains(&value).then_some(value == b'1'));
@@ -111,12 +120,15 @@ pub fn read(lines: &mut Lines, feed: &mut Feed) -> Result<Instant> {
         for word in words(line) {
             match &mut changes {
                 Some(changes) => changes.take(word, feed)?,
-                None if definitions.take(word)? => changes = Some(Changes::new(std::mem::take(&mut definitions), feed)?),
+                None if definitions.take(word)? => {
+                    changes = Some(Changes::new(std::mem::take(&mut definitions), feed)?)
+                }
                 None => {}
             }
         }
     }
-    let mut changes = changes.ok_or_else(|| error!("the file ends before $enddefinitions; export the capture again"))?;
+    let mut changes =
+        changes.ok_or_else(|| error!("the file ends before $enddefinitions; export the capture again"))?;
     changes.samples.commit(changes.nanos.unwrap_or(0), feed)?;
     Ok(changes.samples.finish(feed))
 }

@@ -71,7 +71,8 @@ impl Chart<'_> {
         for observation in seen.into_iter().filter(|seen| seen.verdict == Verdict::Broken || seen.from < seen.at) {
             // A wrong duty is seen again in every period; once is enough.
             let last = self.observations.iter().rev().find(|other| other.finding == observation.finding);
-            let repeats = observation.from == observation.at && last.is_some_and(|last| self.changes.last().is_none_or(|edge| edge.at < last.at));
+            let repeats = observation.from == observation.at
+                && last.is_some_and(|last| self.changes.last().is_none_or(|edge| edge.at < last.at));
             if !repeats && self.observations.len() < 4 * MOST_DRAWN {
                 self.observations.push(observation);
             }
@@ -96,9 +97,13 @@ impl Sink for Chart<'_> {
             Entry::Frequency(_, frequency) => self.frequency = self.frequency.or(Some(frequency)),
             Entry::LampHeld(_) => {}
             Entry::Initial(change) | Entry::Change(change) => {
-                let only_dims = change.signal == Signal::Pwm && std::mem::replace(&mut self.duty, change.value).is_active() == change.value.is_active();
+                let only_dims = change.signal == Signal::Pwm
+                    && std::mem::replace(&mut self.duty, change.value).is_active() == change.value.is_active();
                 if is_early || matches!(entry, Entry::Initial(_)) {
-                    self.signals.iter_mut().filter(|(signal, _)| *signal == change.signal).for_each(|(_, value)| *value = change.value);
+                    self.signals
+                        .iter_mut()
+                        .filter(|(signal, _)| *signal == change.signal)
+                        .for_each(|(_, value)| *value = change.value);
                 } else if self.detailed || !only_dims {
                     self.changes.push(change);
                 }
@@ -113,13 +118,21 @@ impl Sink for Chart<'_> {
 /// One whole cycle and the start of the next, on ideal hardware. Returns when that ends.
 fn feed_plan(plan: &Plan, chart: &mut Chart) -> Instant {
     let (panel, board) = (plan.panel(), plan.board());
-    chart.begin(&Recording { signals: plan.signals().collect(), ramps: Some(board.ramps), inverter: board.inverter.clone() });
-    let duty = if panel.lamp.full_duty_start.is_some() { Duty::FULL } else { PLANNED_DUTY.max(panel.lamp.lowest_duty.value) };
+    chart.begin(&Recording {
+        signals: plan.signals().collect(),
+        ramps: Some(board.ramps),
+        inverter: board.inverter.clone(),
+    });
+    let duty =
+        if panel.lamp.full_duty_start.is_some() { Duty::FULL } else { PLANNED_DUTY.max(panel.lamp.lowest_duty.value) };
     let (mut start, mut end, mut vcc_off) = (Instant::BOOT, Instant::BOOT, None);
     for rising in [true, false] {
         for (offset, edge) in plan.sequence(rising) {
             end = start + offset;
-            let moves = |&signal: &Signal| signal.stage(panel) == edge.stage && !matches!(signal, Signal::Pin(pin) if !plan.high_pins().contains(pin));
+            let moves = |&signal: &Signal| {
+                signal.stage(panel) == edge.stage
+                    && !matches!(signal, Signal::Pin(pin) if !plan.high_pins().contains(pin))
+            };
             for signal in plan.signals().filter(moves) {
                 let value = if signal == Signal::Pwm && rising { duty } else { rising.into() };
                 vcc_off = Some(end).filter(|_| signal == Signal::Vcc).or(vcc_off);
@@ -139,15 +152,18 @@ fn feed_plan(plan: &Plan, chart: &mut Chart) -> Instant {
 fn plan(args: &Args, file: &PanelFile) -> Result<Plan> {
     let panel: &Panel = &file.panel;
     let (board, settings) = match &args.capture.config {
-        Some(path) => Config::load(path, Some(file.clone())).map(|config| (config.plan.board().clone(), config.plan.settings()))?,
+        Some(path) => Config::load(path, Some(file.clone()))
+            .map(|config| (config.plan.board().clone(), config.plan.settings()))?,
         None => (Board::simulated(panel), Settings::new(panel)),
     };
-    Plan::new(panel, &board, Settings { refresh: args.refresh.unwrap_or(settings.refresh), ..settings }).context(&panel.id)
+    Plan::new(panel, &board, Settings { refresh: args.refresh.unwrap_or(settings.refresh), ..settings })
+        .context(&panel.id)
 }
 
 pub fn run(args: &Args, output: Output) -> Result<()> {
     let file = PanelFile::find(&args.panel, std::path::Path::new(""))?;
-    let as_vcd = args.vcd || args.output.as_ref().and_then(|path| path.extension()).is_some_and(|end| end.eq_ignore_ascii_case("vcd"));
+    let as_vcd = args.vcd
+        || args.output.as_ref().and_then(|path| path.extension()).is_some_and(|end| end.eq_ignore_ascii_case("vcd"));
     let mut chart = Chart {
         judge: Judge::new(&file.panel),
         from: args.from,
@@ -162,9 +178,11 @@ pub fn run(args: &Args, output: Output) -> Result<()> {
     };
     let (end, subject) = match &args.trace {
         Some(path) => (capture::read(path, &file.panel, &args.capture, &mut chart)?, "recorded sequence".into()),
-        None => plan(args, &file).map(|plan| (feed_plan(&plan, &mut chart), format!("planned sequence at {}", plan.settings().refresh)))?,
+        None => plan(args, &file)
+            .map(|plan| (feed_plan(&plan, &mut chart), format!("planned sequence at {}", plan.settings().refresh)))?,
     };
-    let overdue = chart.judge.checker.finish(end).iter().copied().filter(|seen| seen.verdict == Verdict::Broken).collect();
+    let overdue =
+        chart.judge.checker.finish(end).iter().copied().filter(|seen| seen.verdict == Verdict::Broken).collect();
     if chart.cut_short {
         note(format_args!("only the first {} edges are shown; give --from for later ones", chart.changes.len()));
     } else {

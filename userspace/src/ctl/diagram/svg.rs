@@ -31,7 +31,8 @@ struct Axis(Vec<(Instant, f64)>);
 
 impl Axis {
     fn new(chart: &Chart) -> Self {
-        let mut moments: Vec<_> = chart.changes.iter().map(|change| change.at).chain(chart.observations.iter().map(|seen| seen.at)).collect();
+        let mut moments: Vec<_> =
+            chart.changes.iter().map(|change| change.at).chain(chart.observations.iter().map(|seen| seen.at)).collect();
         moments.sort();
         moments.dedup();
         let mut last = (moments.first().copied().unwrap_or_default(), LEFT);
@@ -70,7 +71,8 @@ impl Drawing<'_> {
     }
 
     fn slope(&self, signal: Signal, rising: bool) -> f64 {
-        let has_ramp = signal != Signal::Pwm && !self.chart.ramps.of(Edge { stage: signal.stage(self.panel), rising }).is_zero();
+        let has_ramp =
+            signal != Signal::Pwm && !self.chart.ramps.of(Edge { stage: signal.stage(self.panel), rising }).is_zero();
         f64::from(has_ramp) * SLOPE
     }
 
@@ -98,14 +100,19 @@ impl Drawing<'_> {
         let value = seen.measured.map_or(format!("{}, out of order", finding.subject), |measured| measured.to_string());
         let label = format!("{}{} = {value}", if is_broken { "BROKEN: " } else { "" }, finding.symbol);
         let earlier = self.chart.changes.iter().find(|change| change.at == seen.from && seen.from < seen.at);
-        let from = self.axis.x(seen.from) + earlier.map_or(0.0, |change| self.slope(change.signal, change.value.is_active()));
+        let from =
+            self.axis.x(seen.from) + earlier.map_or(0.0, |change| self.slope(change.signal, change.value.is_active()));
         let to = self.axis.x(seen.at);
         let reach = to.max(from + LETTER * label.chars().count().max(finding.bounds.len()) as f64) + 14.0;
         let lane = self.lanes.iter().position(|&taken| taken <= from).unwrap_or(self.lanes.len());
         self.lanes.resize(self.lanes.len().max(lane + 1), 0.0);
         self.lanes[lane] = reach;
         let (y, colour) = (top + lane as f64 * LANE, if is_broken { BAD } else { GOOD });
-        self.path(colour, r#"stroke-width="1.5""#, format_args!("M{from:.0} {y}H{to:.0}m-5 -3l5 3l-5 3M{from:.0} {y}m5 -3l-5 3l5 3"));
+        self.path(
+            colour,
+            r#"stroke-width="1.5""#,
+            format_args!("M{from:.0} {y}H{to:.0}m-5 -3l5 3l-5 3M{from:.0} {y}m5 -3l-5 3l5 3"),
+        );
         self.text((from + 7.0, y - 5.0), colour, r#"font-weight="bold""#, &label);
         self.text((from + 7.0, y + 12.0), colour, r#"font-size="10""#, &finding.bounds);
     }
@@ -114,9 +121,16 @@ impl Drawing<'_> {
 pub fn draw(panel: &Panel, chart: &Chart, subject: &str) -> String {
     let mut drawing = Drawing { panel, chart, axis: Axis::new(chart), body: String::new(), lanes: Vec::new() };
     drawing.text((16.0, 26.0), INK, r#"font-size="15" font-weight="bold""#, &format!("{}: {subject}", panel.name));
-    drawing.text((16.0, 42.0), INK, r#"font-size="10""#, "Not to scale. An interval starts when a supply's ramp has ended.");
+    drawing.text(
+        (16.0, 42.0),
+        INK,
+        r#"font-size="10""#,
+        "Not to scale. An interval starts when a supply's ramp has ended.",
+    );
     let is_shown = |(signal, initial): &&(Signal, Duty)| {
-        !matches!(signal, Signal::Pin(_)) || initial.is_active() || chart.changes.iter().any(|change| change.signal == *signal)
+        !matches!(signal, Signal::Pin(_))
+            || initial.is_active()
+            || chart.changes.iter().any(|change| change.signal == *signal)
     };
     let mut low = TOP + SWING - ROW;
     for &(signal, initial) in chart.signals.iter().filter(is_shown) {

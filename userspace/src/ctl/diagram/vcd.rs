@@ -15,20 +15,29 @@ const MARGIN: Duration = Duration::from_millis(1);
 const MOST_PULSES: u128 = 2_000_000;
 
 pub fn dump(panel: &Panel, chart: &Chart) -> Result<String> {
-    let [first, last] = [chart.changes.first(), chart.changes.last()].map(|change| change.map(|change| change.at).unwrap_or_default());
+    let [first, last] =
+        [chart.changes.first(), chart.changes.last()].map(|change| change.map(|change| change.at).unwrap_or_default());
     let period = chart.frequency.unwrap_or(panel.lamp.dimming.typ).period().max(Duration::from_micros(1));
     if last.since(first).as_nanos() / period.as_nanos() > MOST_PULSES {
         bail!("that is over {MOST_PULSES} PWM periods; give --from, or a shorter recording");
     }
-    let id = |signal| chart.signals.iter().position(|(known, _)| *known == signal).map(|index| char::from(b'a' + index as u8));
+    let id = |signal| {
+        chart.signals.iter().position(|(known, _)| *known == signal).map(|index| char::from(b'a' + index as u8))
+    };
     let time = |at: Instant| (at.since(first) + MARGIN).as_micros();
     let mut levels: Vec<_> = chart.signals.iter().map(|&(signal, value)| (0, signal, value.is_active())).collect();
     // The duty, and when its next period starts.
-    let mut pulsing = chart.signals.iter().find(|(signal, value)| *signal == Signal::Pwm && value.is_active()).map(|&(_, duty)| (duty, first));
+    let mut pulsing = chart
+        .signals
+        .iter()
+        .find(|(signal, value)| *signal == Signal::Pwm && value.is_active())
+        .map(|&(_, duty)| (duty, first));
     for change in &chart.changes {
         while let Some((duty, start)) = pulsing.filter(|&(_, start)| start < change.at) {
             levels.push((time(start), Signal::Pwm, true));
-            levels.extend((duty < Duty::FULL).then(|| (time(start + period.mul_f64(duty.as_f64()) + Duration::from_nanos(999)), Signal::Pwm, false)));
+            levels.extend((duty < Duty::FULL).then(|| {
+                (time(start + period.mul_f64(duty.as_f64()) + Duration::from_nanos(999)), Signal::Pwm, false)
+            }));
             pulsing = Some((duty, start + period));
         }
         match (change.signal, change.value.is_active()) {

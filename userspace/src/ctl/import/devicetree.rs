@@ -91,7 +91,8 @@ impl Cells<'_> {
             return self.operations(LEVELS).filter(|_| self.eat(&[')']).is_some());
         }
         let rest = self.rest.trim_start();
-        let (word, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(rest.len()));
+        let (word, rest) =
+            rest.split_at(rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(rest.len()));
         self.rest = rest;
         if let Some(body) = self.macros.get(word) {
             return Cells { rest: body, ..*self }.operations(LEVELS);
@@ -110,7 +111,8 @@ fn triplet(node: &Node, name: &str, macros: &Macros) -> Result<[u64; 3]> {
     let value = node.properties.get(name).ok_or_else(|| error!("{name} is missing; add it"))?;
     let list = value.replace(['<', '>', ','], " ");
     let mut cells = Cells { rest: &list, macros, steps: &DEEPEST.into() };
-    let numbers: Option<Vec<u64>> = std::iter::from_fn(|| (!cells.rest.trim().is_empty()).then(|| cells.cell())).collect();
+    let numbers: Option<Vec<u64>> =
+        std::iter::from_fn(|| (!cells.rest.trim().is_empty()).then(|| cells.cell())).collect();
     match numbers.as_deref() {
         Some(&[only]) => Ok([only; 3]),
         Some(&[min, typ, max]) if min <= typ && typ <= max => Ok([min, typ, max]),
@@ -129,26 +131,35 @@ fn timing(node: &Node, macros: &Macros) -> Result<Timing> {
         let length = |index: usize| lengths[index][if index % 4 == 0 { 1 } else { which }];
         mode(clock[which] as f64 / 1e3, [[0, 1, 2, 3].map(length), [4, 5, 6, 7].map(length)])
     };
-    Ok(Timing { name: node.names.last().copied().unwrap_or("timing").into(), typical: pick(1)?, extremes: Some([pick(0)?, pick(2)?]) })
+    Ok(Timing {
+        name: node.names.last().copied().unwrap_or("timing").into(),
+        typical: pick(1)?,
+        extremes: Some([pick(0)?, pick(2)?]),
+    })
 }
 
 pub fn read(text: &str) -> Result<Description> {
     let text = without_comments(text);
     let is_directive = |line: &&str| {
         let word = line.trim_start().strip_prefix('#').and_then(|rest| rest.split_whitespace().next());
-        word.is_some_and(|word| ["include", "define", "undef", "if", "ifdef", "ifndef", "elif", "else", "endif"].contains(&word))
+        word.is_some_and(|word| {
+            ["include", "define", "undef", "if", "ifdef", "ifndef", "elif", "else", "endif"].contains(&word)
+        })
     };
-    let definitions = text.lines().filter_map(|line| line.trim().strip_prefix("#define")?.trim().split_once(char::is_whitespace));
+    let definitions =
+        text.lines().filter_map(|line| line.trim().strip_prefix("#define")?.trim().split_once(char::is_whitespace));
     let macros: Macros = definitions.collect();
     // A path reference, as in &{/}, has braces that open no node.
     let source = text.lines().filter(|line| !is_directive(line)).collect::<Vec<_>>().join("\n");
     let mut parts = source.split("&{");
-    let source: String = parts.next().into_iter().map(String::from).chain(parts.map(|part| part.replacen('}', "", 1))).collect();
+    let source: String =
+        parts.next().into_iter().map(String::from).chain(parts.map(|part| part.replacen('}', "", 1))).collect();
     let nodes = nodes(&source);
 
     let mut found: Vec<&Node> = nodes.iter().filter(|node| node.properties.contains_key("hactive")).collect();
     let is_native = |node: &Node| {
-        let native = nodes[node.parent].properties.get("native-mode").map(|value| value.trim_matches(['<', '&', '>', ' ']));
+        let native =
+            nodes[node.parent].properties.get("native-mode").map(|value| value.trim_matches(['<', '&', '>', ' ']));
         native.is_some_and(|label| node.names.contains(&label))
     };
     found.sort_by_key(|node| !is_native(node));
@@ -166,7 +177,9 @@ pub fn read(text: &str) -> Result<Description> {
         let (mapping, bits) = mapping.split_once('-')?;
         Some((mapping.parse().ok()?, bits.parse::<u8>().ok().filter(|bits| [18, 24, 30].contains(bits))? / 3))
     });
-    let has_odd_port = nodes.iter().any(|node| node.properties.contains_key("dual-lvds-odd-pixels") && nodes[node.parent].parent == owner);
+    let has_odd_port = nodes
+        .iter()
+        .any(|node| node.properties.contains_key("dual-lvds-odd-pixels") && nodes[node.parent].parent == owner);
     Ok(Description {
         timings,
         name: string("compatible").and_then(|compatible| Some(compatible.split_once(',')?.1.into())),

@@ -32,7 +32,9 @@ const TO_FILL_IN: &str = r#"
 
 pub fn write(description: &Description, timing: &Timing, given_links: Option<u8>) -> Result<String> {
     let typical = timing.typical;
-    let divides = |links: &u8| [typical.horizontal.display, typical.horizontal.total].iter().all(|length| length % u16::from(*links) == 0);
+    let divides = |links: &u8| {
+        [typical.horizontal.display, typical.horizontal.total].iter().all(|length| length % u16::from(*links) == 0)
+    };
     let likely = [1, 2, 4].into_iter().filter(divides).find(|&links| typical.clock_khz <= LINK_KHZ * u32::from(links));
     let Some(links) = given_links.or(likely).or(Some(1)).filter(divides) else {
         bail!("the line does not divide evenly among that many links; check --links");
@@ -43,15 +45,21 @@ pub fn write(description: &Description, timing: &Timing, given_links: Option<u8>
 
     let mut missing = vec!["[power]", "[lamp]"];
     let size = description.size_mm.filter(|size| size.iter().all(|side| (1..=4000).contains(side)));
-    let size = size.map(|[width, height]| format!("active_width = \"{width} mm\"\nactive_height = \"{height} mm\"")).unwrap_or_else(|| {
-        missing.push("the active area");
-        "# active_width = \"? mm\"\n# active_height = \"? mm\"".into()
-    });
-    let format = description.format.map(|(mapping, bits)| format!("bits = [{bits}]\nmappings = [\"{mapping}\"]")).unwrap_or_else(|| {
-        missing.push("the bits and mappings");
-        "# bits = [?]\n# mappings = [\"vesa or jeida\"]".into()
-    });
-    let guess = if given_links.is_none() { " # guessed from the clock; if it is wrong, import again with --links" } else { "" };
+    let size = size
+        .map(|[width, height]| format!("active_width = \"{width} mm\"\nactive_height = \"{height} mm\""))
+        .unwrap_or_else(|| {
+            missing.push("the active area");
+            "# active_width = \"? mm\"\n# active_height = \"? mm\"".into()
+        });
+    let format = description
+        .format
+        .map(|(mapping, bits)| format!("bits = [{bits}]\nmappings = [\"{mapping}\"]"))
+        .unwrap_or_else(|| {
+            missing.push("the bits and mappings");
+            "# bits = [?]\n# mappings = [\"vesa or jeida\"]".into()
+        });
+    let guess =
+        if given_links.is_none() { " # guessed from the clock; if it is wrong, import again with --links" } else { "" };
     let mut text = format!(
         "format = {FORMAT}\nincomplete = \"{}\"\nid = \"{}\"\nname = \"{name}\"\n\n[picture]\nwidth = {}\nheight = {}\n{size}\n\n\
          [link]\nlinks = {links}{guess}\n{format}\n\n[timing] # the clock and h_total are per link\n",
@@ -63,10 +71,23 @@ pub fn write(description: &Description, timing: &Timing, given_links: Option<u8>
 
     let [least, most] = timing.extremes.unwrap_or([typical; 2]);
     let mut range = |key: &str, figure: &dyn Fn(Mode) -> String| {
-        writeln!(text, "{key} = {{ symbol = \"{key}\", min = {}, typ = {}, max = {} }}", figure(least), figure(typical), figure(most)).ok();
+        writeln!(
+            text,
+            "{key} = {{ symbol = \"{key}\", min = {}, typ = {}, max = {} }}",
+            figure(least),
+            figure(typical),
+            figure(most)
+        )
+        .ok();
     };
     range("clock", &|mode| format!("\"{} MHz\"", f64::from(mode.clock_khz) / 1e3 / f64::from(links)));
-    let per_link = |mode: Mode| if mode == least { mode.horizontal.total.div_ceil(links.into()) } else { mode.horizontal.total / u16::from(links) };
+    let per_link = |mode: Mode| {
+        if mode == least {
+            mode.horizontal.total.div_ceil(links.into())
+        } else {
+            mode.horizontal.total / u16::from(links)
+        }
+    };
     range("h_total", &|mode| per_link(mode).to_string());
     range("v_total", &|mode| mode.vertical.total.to_string());
     let rate = typical.refresh().as_f64();

@@ -54,7 +54,8 @@ struct Description {
 /// A mode from a clock and, for each direction, the picture, front porch, sync pulse and back porch.
 fn mode(clock_khz: f64, lengths: [[u64; 4]; 2]) -> Result<Mode> {
     let [horizontal, vertical] = lengths.map(|lengths| {
-        let is_sane = lengths[0] > 0 && lengths.iter().fold(0u64, |total, &length| total.saturating_add(length)) <= 16384;
+        let is_sane =
+            lengths[0] > 0 && lengths.iter().fold(0u64, |total, &length| total.saturating_add(length)) <= 16384;
         let [display, porches @ ..] = lengths.map(|length| length as u16);
         is_sane.then(|| Axis::from_porches(display, porches))
     });
@@ -90,7 +91,9 @@ pub fn run(args: &Args, output: Output) -> Result<()> {
     let is_wanted = |timing: &&Timing| args.mode.as_ref().is_none_or(|name| name.eq_ignore_ascii_case(&timing.name));
     let Some(timing) = description.timings.iter().find(is_wanted) else {
         match description.timings.len() {
-            0 => bail!("{path} has no timings; give devicetree source with a panel-timing, a modeline, fb.modes or an EDID"),
+            0 => bail!(
+                "{path} has no timings; give devicetree source with a panel-timing, a modeline, fb.modes or an EDID"
+            ),
             _ => bail!("{path} has no such mode; choose from {}", names()),
         }
     };

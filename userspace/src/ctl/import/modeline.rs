@@ -29,7 +29,9 @@ fn modeline(line: &str) -> Result<Option<Timing>> {
     let clock_mhz = words.first().and_then(|word| word.replace(',', ".").parse::<f64>().ok());
     let (clock_mhz, figures) = match (clock_mhz, numbers::<8>(words.get(1..).unwrap_or_default())) {
         (Some(clock_mhz), Ok(figures)) => (clock_mhz, figures),
-        _ if after_keyword.is_some() && words.len() > 3 && clock_mhz.is_some() => bail!("a modeline has a clock in MHz and then eight whole numbers"),
+        _ if after_keyword.is_some() && words.len() > 3 && clock_mhz.is_some() => {
+            bail!("a modeline has a clock in MHz and then eight whole numbers")
+        }
         _ => return Ok(None),
     };
     if words.iter().any(|word| ["interlace", "doublescan"].contains(word)) {
@@ -38,7 +40,14 @@ fn modeline(line: &str) -> Result<Option<Timing>> {
     if !figures[..4].is_sorted() || !figures[4..].is_sorted() {
         bail!("each four figures of a modeline must rise; check them");
     }
-    let lengths = [0, 4].map(|at| [figures[at], figures[at + 1] - figures[at], figures[at + 2] - figures[at + 1], figures[at + 3] - figures[at + 2]]);
+    let lengths = [0, 4].map(|at| {
+        [
+            figures[at],
+            figures[at + 1] - figures[at],
+            figures[at + 2] - figures[at + 1],
+            figures[at + 3] - figures[at + 2],
+        ]
+    });
     Ok(Some(Timing { name: name.into(), typical: mode(clock_mhz * 1e3, lengths)?, extremes: None }))
 }
 
@@ -59,7 +68,8 @@ pub fn read(text: &str) -> Result<Description> {
 }
 
 fn fb_mode(name: &str, words: &[&str]) -> Result<Timing> {
-    let after = |keyword| words.iter().position(|&word| word == keyword).and_then(|at| words.get(at + 1..)).unwrap_or_default();
+    let after =
+        |keyword| words.iter().position(|&word| word == keyword).and_then(|at| words.get(at + 1..)).unwrap_or_default();
     if ["laced", "double"].iter().any(|&flag| after(flag).first() == Some(&"true")) {
         bail!("no panel takes an interlaced or doubled mode; give a progressive one");
     }
@@ -73,5 +83,7 @@ pub fn read_fb_modes(text: &str) -> Result<Description> {
     let text: Vec<_> = lines(text).map(|(_, line)| line).collect();
     let text = text.join(" ");
     let modes = text.split("endmode").filter_map(quoted);
-    collect(modes.map(|(name, rest)| fb_mode(name, &rest.split_whitespace().collect::<Vec<_>>()).context(format_args!("mode {name:?}"))))
+    collect(modes.map(|(name, rest)| {
+        fb_mode(name, &rest.split_whitespace().collect::<Vec<_>>()).context(format_args!("mode {name:?}"))
+    }))
 }

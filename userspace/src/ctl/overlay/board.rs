@@ -86,7 +86,10 @@ pub fn find(name: &str) -> Result<String> {
     match BUILT_IN.iter().find(|(id, _)| id.eq_ignore_ascii_case(name)) {
         Some((_, text)) => Ok((*text).into()),
         None if Path::new(name).exists() => text::read(Path::new(name)),
-        None => bail!("{name:?} is neither a built-in board nor a file; choose from {}", BUILT_IN.map(|(id, _)| id).join(", ")),
+        None => bail!(
+            "{name:?} is neither a built-in board nor a file; choose from {}",
+            BUILT_IN.map(|(id, _)| id).join(", ")
+        ),
     }
 }
 
@@ -107,9 +110,19 @@ impl BoardFile {
         for (index, line) in lines.iter().enumerate() {
             let is_word = |text: &str| !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
             require!(is_word(&line.chip), "lines", "{:?} is not a devicetree label; give the GPIO chip's", line.chip);
-            require!(line.pad.iter().flat_map(|pad| pad.split_whitespace()).all(is_word), "lines", "a pad is numbers with spaces between");
+            require!(
+                line.pad.iter().flat_map(|pad| pad.split_whitespace()).all(is_word),
+                "lines",
+                "a pad is numbers with spaces between"
+            );
             let is_twice = lines[..index].iter().any(|other| (&other.chip, other.offset) == (&line.chip, line.offset));
-            require!(!is_twice, "lines", "line {} of {} is given twice; every signal needs its own", line.offset, line.chip);
+            require!(
+                !is_twice,
+                "lines",
+                "line {} of {} is given twice; every signal needs its own",
+                line.offset,
+                line.chip
+            );
         }
         Ok(())
     }

@@ -23,9 +23,17 @@ pub fn write(fit: &Fit, panel_name: &str) -> String {
     let mut put = |line: std::fmt::Arguments| text += &format!("{line}\n");
     put(format_args!("# Made by: {} --config\nformat = 1\npanel = {}\n", printable(&fit.command), quoted(panel_name)));
     put(format_args!("[display]\nconnector = {}\nownership = \"{}\"", quoted(&output.connector), fit.ownership));
-    put(format_args!("refresh = \"{} Hz\"\nmapping = \"{}\"\nbits = {}", settings.refresh.as_f64(), settings.mapping, settings.bits));
+    put(format_args!(
+        "refresh = \"{} Hz\"\nmapping = \"{}\"\nbits = {}",
+        settings.refresh.as_f64(),
+        settings.mapping,
+        settings.bits
+    ));
     match output.links {
-        Some(_) => put(format_args!("clock = \"{} MHz\" # the overlay is made for this clock", f64::from(fit.mode.clock_khz) / 1e3)),
+        Some(_) => put(format_args!(
+            "clock = \"{} MHz\" # the overlay is made for this clock",
+            f64::from(fit.mode.clock_khz) / 1e3
+        )),
         None => put(format_args!("settle = \"{CONVERTER_SETTLE}\" # for the converter to lock")),
     }
 
@@ -44,14 +52,19 @@ pub fn write(fit: &Fit, panel_name: &str) -> String {
         let (key, name) = (if role.contains('.') { quoted(role) } else { role.into() }, Fit::line_name(role));
         let is_low = line.active_low != (role == "fault" && panel.inverter.fault == Some(FaultLevel::Low));
         match line.active_low {
-            true => put(format_args!("{key} = {{ name = \"{name}\", active = \"{}\" }}", if is_low { "low" } else { "high" })),
+            true => put(format_args!(
+                "{key} = {{ name = \"{name}\", active = \"{}\" }}",
+                if is_low { "low" } else { "high" }
+            )),
             false => put(format_args!("{key} = \"{name}\"")),
         }
     }
     let strapped: Vec<_> = panel.pins.iter().filter(|pin| !has(&pin.name)).collect();
     if !strapped.is_empty() {
         put(format_args!("\n# Wire these so. High must come from a rail that follows the panel's VCC.\n[straps]"));
-        strapped.iter().for_each(|pin| put(format_args!("{} = \"{}\"", quoted(&pin.name), pin_level(pin, Dimming::Pwm, settings).0)));
+        strapped.iter().for_each(|pin| {
+            put(format_args!("{} = \"{}\"", quoted(&pin.name), pin_level(pin, Dimming::Pwm, settings).0))
+        });
     }
     put(format_args!("\n[pwm]\ndevice = {}\nchannel = {}", quoted(&board.pwm), board.pwm_channel));
     text

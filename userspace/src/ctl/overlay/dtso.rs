@@ -17,7 +17,8 @@ fn inert(text: &str) -> String {
 
 /// Fills in a board file's `@PADS@` and `@CLOCK*N@`.
 fn expand(fit: &Fit, template: &str) -> Result<String> {
-    let pads: Vec<_> = fit.lines.iter().filter_map(|(role, line)| Some(format!("<{}> /* {role} */", line.pad.as_ref()?))).collect();
+    let pads: Vec<_> =
+        fit.lines.iter().filter_map(|(role, line)| Some(format!("<{}> /* {role} */", line.pad.as_ref()?))).collect();
     let template = template.replace("@PADS@", &pads.join(",\n\t\t\t"));
     let mut parts = template.split("@CLOCK*");
     let mut text = parts.next().unwrap_or_default().to_owned();
@@ -26,7 +27,8 @@ fn expand(fit: &Fit, template: &str) -> Result<String> {
             let hertz = fit.mode.clock_khz.checked_mul(1000)?.checked_mul(factor.parse().ok()?)?;
             Some(format!("{hertz}{rest}"))
         });
-        text += &filled.ok_or_else(|| error!("in the board file, write @CLOCK*N@ with a whole N that keeps it under 4.29 GHz"))?;
+        text += &filled
+            .ok_or_else(|| error!("in the board file, write @CLOCK*N@ with a whole N that keeps it under 4.29 GHz"))?;
     }
     Ok(text)
 }
@@ -57,16 +59,25 @@ fn regulator(fit: &Fit) -> String {
 
 fn ports(links: u8) -> String {
     let endpoint = |link: u8, indent: &str| {
-        format!("{indent}tvpanel_in{link}: endpoint {{\n{indent}\tremote-endpoint = <&tvpanel_out{link}>;\n{indent}}};\n")
+        format!(
+            "{indent}tvpanel_in{link}: endpoint {{\n{indent}\tremote-endpoint = <&tvpanel_out{link}>;\n{indent}}};\n"
+        )
     };
     if links == 1 {
         return format!("\t\tport {{\n{}\t\t}};\n", endpoint(0, "\t\t\t"));
     }
     // To the kernel the first pixel is odd, whatever a datasheet calls it.
     let port = |link, pixels| {
-        format!("\n\t\t\tport@{link} {{\n\t\t\t\treg = <{link}>;\n\t\t\t\tdual-lvds-{pixels}-pixels;\n\n{}\t\t\t}};\n", endpoint(link, "\t\t\t\t"))
+        format!(
+            "\n\t\t\tport@{link} {{\n\t\t\t\treg = <{link}>;\n\t\t\t\tdual-lvds-{pixels}-pixels;\n\n{}\t\t\t}};\n",
+            endpoint(link, "\t\t\t\t")
+        )
     };
-    format!("\t\tports {{\n\t\t\t#address-cells = <1>;\n\t\t\t#size-cells = <0>;\n{}{}\t\t}};\n", port(0, "odd"), port(1, "even"))
+    format!(
+        "\t\tports {{\n\t\t\t#address-cells = <1>;\n\t\t\t#size-cells = <0>;\n{}{}\t\t}};\n",
+        port(0, "odd"),
+        port(1, "even")
+    )
 }
 
 fn panel_node(fit: &Fit, links: u8) -> String {
@@ -74,7 +85,13 @@ fn panel_node(fit: &Fit, links: u8) -> String {
     let mut timing = format!("\t\t\tclock-frequency = <{}>;\n", u64::from(mode.clock_khz) * 1000);
     for (letter, axis) in [('h', mode.horizontal), ('v', mode.vertical)] {
         let [front, sync, back] = axis.porches();
-        for (name, value) in [("active", axis.display), ("front-porch", front), ("sync-len", sync), ("back-porch", back), ("sync-active", 1)] {
+        for (name, value) in [
+            ("active", axis.display),
+            ("front-porch", front),
+            ("sync-len", sync),
+            ("back-porch", back),
+            ("sync-active", 1),
+        ] {
             writeln!(timing, "\t\t\t{letter}{name} = <{value}>;").ok();
         }
     }
@@ -110,7 +127,9 @@ fn line_names(fit: &Fit) -> Vec<String> {
         names[offset] = Fit::line_name(role);
     }
     let node = |(chip, names): (&str, Vec<String>)| {
-        let rows = names.chunks(4).map(|row| row.iter().map(|name| format!("\"{}\"", inert(name))).collect::<Vec<_>>().join(", "));
+        let rows = names
+            .chunks(4)
+            .map(|row| row.iter().map(|name| format!("\"{}\"", inert(name))).collect::<Vec<_>>().join(", "));
         format!("&{chip} {{\n\tgpio-line-names =\n\t\t{};\n}};\n", rows.collect::<Vec<_>>().join(",\n\t\t"))
     };
     chips.into_iter().map(node).collect()
@@ -119,15 +138,28 @@ fn line_names(fit: &Fit) -> Vec<String> {
 pub fn write(fit: &Fit) -> Result<String> {
     let Fit { panel, board, output, .. } = fit;
     let route = match output.links {
-        Some(_) => format!("The first link carries the first pixel: {}.", panel.link.first_pixel.as_deref().unwrap_or("see the datasheet")),
+        Some(_) => format!(
+            "The first link carries the first pixel: {}.",
+            panel.link.first_pixel.as_deref().unwrap_or("see the datasheet")
+        ),
         None => format!("Through an HDMI-to-LVDS converter. The mode is in the EDID: tvpanelctl edid {}", panel.id),
     };
-    let remarks = [Some(format!("{} on {}: {}", panel.name, board.name, fit.mode)), Some(route), board.unconfirmed.clone(), Some(format!("Made by: {}", fit.command))];
+    let remarks = [
+        Some(format!("{} on {}: {}", panel.name, board.name, fit.mode)),
+        Some(route),
+        board.unconfirmed.clone(),
+        Some(format!("Made by: {}", fit.command)),
+    ];
     let remarks: Vec<_> = remarks.iter().flatten().map(|remark| format!(" * {}\n", inert(remark))).collect();
-    let mut sections = vec![format!("// SPDX-License-Identifier: MIT OR Apache-2.0\n/*\n{} */\n\n/dts-v1/;\n/plugin/;\n", remarks.concat())];
+    let mut sections = vec![format!(
+        "// SPDX-License-Identifier: MIT OR Apache-2.0\n/*\n{} */\n\n/dts-v1/;\n/plugin/;\n",
+        remarks.concat()
+    )];
     sections.extend(output.links.map(|links| panel_node(fit, links)));
     let other_clock = output.other_clock.as_ref().filter(|_| output.clock != Some(fit.mode.clock()));
-    for template in [&output.overlay].into_iter().chain(other_clock).chain([&board.overlay]).filter(|template| !template.is_empty()) {
+    for template in
+        [&output.overlay].into_iter().chain(other_clock).chain([&board.overlay]).filter(|template| !template.is_empty())
+    {
         sections.push(expand(fit, template)?);
     }
     sections.extend(line_names(fit));

@@ -80,7 +80,11 @@ impl Fit<'_> {
 }
 
 fn choose_output<'a>(args: &Args, panel: &Panel, board: &'a BoardFile) -> Result<&'a VideoOutput> {
-    let named: Vec<_> = board.outputs.iter().filter(|output| args.via.as_ref().is_none_or(|via| via.eq_ignore_ascii_case(&output.name))).collect();
+    let named: Vec<_> = board
+        .outputs
+        .iter()
+        .filter(|output| args.via.as_ref().is_none_or(|via| via.eq_ignore_ascii_case(&output.name)))
+        .collect();
     let links = panel.link.links;
     match (named.iter().find(|output| output.links.is_none_or(|own| own == links)), named.first()) {
         (Some(output), _) => Ok(output),
@@ -102,19 +106,31 @@ fn solve(panel: &Panel, output: &VideoOutput, refresh: Hertz) -> Result<Mode> {
     };
     let mut mode = mode.context(&panel.id)?;
     if mode.clock() > output.max_clock {
-        mode = mode::solve(panel, refresh, Some(output.max_clock)).context(format_args!("the {} output ends at {}", output.name, output.max_clock))?;
+        mode = mode::solve(panel, refresh, Some(output.max_clock))
+            .context(format_args!("the {} output ends at {}", output.name, output.max_clock))?;
     }
     Ok(mode)
 }
 
-fn assign_lines<'a>(panel: &'a Panel, board: &'a BoardFile, has_gate: bool, kernel_vcc: bool) -> Result<Vec<(&'a str, &'a Line)>> {
+fn assign_lines<'a>(
+    panel: &'a Panel,
+    board: &'a BoardFile,
+    has_gate: bool,
+    kernel_vcc: bool,
+) -> Result<Vec<(&'a str, &'a Line)>> {
     let own = &board.lines;
     let mut lines = vec![("vcc", &own.vcc), ("blon", &own.blon)];
     let mut options = own.options.iter();
-    let pins = panel.pins.iter().map(|pin| (&*pin.name, options.next(), !kernel_vcc || pin.function == PinFunction::ExternalPwm));
+    let pins = panel
+        .pins
+        .iter()
+        .map(|pin| (&*pin.name, options.next(), !kernel_vcc || pin.function == PinFunction::ExternalPwm));
     let fixed = [("vbl", own.vbl.as_ref(), panel.inverter.has_supply()), ("gate", own.gate.as_ref(), has_gate)];
     for (role, line, _) in fixed.into_iter().chain(pins).filter(|(_, _, needed)| *needed) {
-        lines.push((role, line.ok_or_else(|| error!("{} has no line for {role}; add one to its board file", board.id))?));
+        lines.push((
+            role,
+            line.ok_or_else(|| error!("{} has no line for {role}; add one to its board file", board.id))?,
+        ));
     }
     let reports_faults = matches!(panel.inverter.fault, Some(FaultLevel::High | FaultLevel::Low));
     lines.extend(own.fault.as_ref().filter(|_| reports_faults).map(|line| ("fault", line)));
@@ -125,9 +141,16 @@ fn fit<'a>(args: &Args, panel: &'a Panel, board: &'a BoardFile) -> Result<Fit<'a
     let output = choose_output(args, panel, board)?;
     let usual = Settings::new(panel);
     // No mainline transmitter sends more than eight bits.
-    let bits = output.links.map_or(Some(usual.bits), |_| panel.link.bits.iter().copied().filter(|&bits| bits <= 8).max());
-    let bits = bits.ok_or_else(|| error!("the {} takes only 10 bits, which no LVDS driver sends; use a converter", panel.name))?;
-    let settings = Settings { refresh: args.refresh.unwrap_or(usual.refresh), mapping: args.mapping.unwrap_or(usual.mapping), bits, ..usual };
+    let bits =
+        output.links.map_or(Some(usual.bits), |_| panel.link.bits.iter().copied().filter(|&bits| bits <= 8).max());
+    let bits = bits
+        .ok_or_else(|| error!("the {} takes only 10 bits, which no LVDS driver sends; use a converter", panel.name))?;
+    let settings = Settings {
+        refresh: args.refresh.unwrap_or(usual.refresh),
+        mapping: args.mapping.unwrap_or(usual.mapping),
+        bits,
+        ..usual
+    };
     let has_gate = args.gate || output.links.is_none();
     let kernel_vcc = args.ownership == Ownership::Shared && !has_gate;
     if kernel_vcc && !panel.power.video_off_to_vcc_off.min.0.is_zero() {

@@ -102,7 +102,9 @@ fn write_png(args: &Args, path: &Path) -> Result<()> {
         for y in 0..height {
             let pixels = row(args.name, Screen { width, height, bits }, links, args.mistake, y);
             let samples = pixels.as_flattened().iter().map(|&value| widen(value, bits).to_be_bytes());
-            stream.write_all(&samples.flat_map(|bytes| bytes.into_iter().take(bits.div_ceil(8).into())).collect::<Vec<_>>())?;
+            stream.write_all(
+                &samples.flat_map(|bytes| bytes.into_iter().take(bits.div_ceil(8).into())).collect::<Vec<_>>(),
+            )?;
         }
         stream.finish()?;
         writer.finish()
@@ -115,14 +117,20 @@ async fn show(client: Client, pattern: Pattern) -> Result<()> {
         return client.call(DISPLAY, "ClearPicture", &()).await.map(drop);
     }
     let values = client.values().await?;
-    let [width, height, bits] = ["width", "height", "bits"].map(|name| values.get(name).and_then(|value| value.as_u64()).unwrap_or(0) as usize);
+    let [width, height, bits] =
+        ["width", "height", "bits"].map(|name| values.get(name).and_then(|value| value.as_u64()).unwrap_or(0) as usize);
     let screen = Screen { width: width.clamp(1, 8192), height: height.clamp(1, 8192), bits: bits.clamp(6, 10) as u8 };
     let mut file = File::from(memfd_create(c"pattern", MFdFlags::MFD_CLOEXEC).context("cannot make the picture")?);
     let mut bytes = Vec::new();
     for y in 0..screen.height {
         bytes.clear();
         for pixel in row(pattern, screen, 1, None, y) {
-            bytes.extend(pixel.iter().fold(0, |word, &value| word << 10 | u32::from(widen(value, screen.bits) >> 6)).to_le_bytes());
+            bytes.extend(
+                pixel
+                    .iter()
+                    .fold(0, |word, &value| word << 10 | u32::from(widen(value, screen.bits) >> 6))
+                    .to_le_bytes(),
+            );
         }
         file.write_all(&bytes).context("cannot make the picture")?;
     }

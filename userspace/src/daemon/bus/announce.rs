@@ -21,7 +21,9 @@ const PATIENCE: Duration = Duration::from_millis(500);
 /// Runs until the daemon ends.
 pub async fn follow(server: &Server, statuses: Receiver<Status>) {
     let mut announced = server.status.borrow().clone();
-    let same_but_for_level = |a: &Status, b: &Status| (a.state, a.cause, a.lamp_wanted, a.leased) == (b.state, b.cause, b.lamp_wanted, b.leased);
+    let same_but_for_level = |a: &Status, b: &Status| {
+        (a.state, a.cause, a.lamp_wanted, a.leased) == (b.state, b.cause, b.lamp_wanted, b.leased)
+    };
     while let Ok(first) = statuses.recv().await {
         let mut batch = vec![first];
         for status in std::iter::from_fn(|| statuses.try_recv().ok()).take(statuses.capacity().unwrap_or(1)) {
@@ -52,7 +54,8 @@ fn signals(server: &Server, old: &Status, new: &Status) -> Vec<zbus::Result<Mess
             .collect();
         if !changed.is_empty() {
             let body = (interface.name, changed, Vec::<&str>::new());
-            signals.push(Message::signal(OBJECT, PROPERTIES, "PropertiesChanged").and_then(|signal| signal.build(&body)));
+            signals
+                .push(Message::signal(OBJECT, PROPERTIES, "PropertiesChanged").and_then(|signal| signal.build(&body)));
         }
     }
     let asked = (new.brightness != old.brightness).then_some(Cause::User);

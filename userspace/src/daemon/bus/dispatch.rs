@@ -79,9 +79,13 @@ pub async fn answer(server: &Rc<Server>, connection: &Connection, message: &Mess
             Ok(picture) => done(&header, server.ask(Command::Show(Some(picture))).await),
             Err(error) => Err(error.into()),
         },
-        Ok(Routed::Call(Call::AcquireLease)) if server.lending.replace(true) => Err(error!(Busy, "a lease is being made").into()),
+        Ok(Routed::Call(Call::AcquireLease)) if server.lending.replace(true) => {
+            Err(error!(Busy, "a lease is being made").into())
+        }
         // This asks the bus a question, whose answer can arrive only while calls go on being read.
-        Ok(Routed::Call(Call::AcquireLease)) => return server.spawn(lend(server.clone(), connection.clone(), message.clone())),
+        Ok(Routed::Call(Call::AcquireLease)) => {
+            return server.spawn(lend(server.clone(), connection.clone(), message.clone()))
+        }
         Err(refusal) => Err(refusal),
     };
     send(connection, &header, answer).await;
@@ -105,8 +109,10 @@ fn route(server: &Server, header: &Header, message: &Message) -> Result<Routed, 
     let (plan, body) = (&server.service.plan, message.body());
     let own = members::interfaces(server.service.simulated);
     let path = header.path().map_or("", |path| path.as_str());
-    let (interface, member) = (header.interface().map_or("", |name| name.as_str()), header.member().map_or("", |name| name.as_str()));
-    let status = || Status { brightness: server.service.link.level_request().level(), ..server.status.borrow().clone() };
+    let (interface, member) =
+        (header.interface().map_or("", |name| name.as_str()), header.member().map_or("", |name| name.as_str()));
+    let status =
+        || Status { brightness: server.service.link.level_request().level(), ..server.status.borrow().clone() };
     let values = |own: &Interface| -> BTreeMap<_, _> {
         let status = status();
         own.properties.iter().map(|property| (property.name, (property.read)(&status, plan))).collect()
@@ -114,8 +120,12 @@ fn route(server: &Server, header: &Header, message: &Message) -> Result<Routed, 
     let unknown_object = || standard("UnknownObject", format!("there is nothing at {path}; the panel is {OBJECT}"));
     let answer = match (interface, member) {
         (PEER, "Ping") => reply(header, &()),
-        (PEER, "GetMachineId") => reply(header, &std::fs::read_to_string("/etc/machine-id").context("/etc/machine-id")?.trim()),
-        (INTROSPECTABLE, "Introspect") => reply(header, &introspect::describe(path, own, &status(), plan).ok_or_else(unknown_object)?),
+        (PEER, "GetMachineId") => {
+            reply(header, &std::fs::read_to_string("/etc/machine-id").context("/etc/machine-id")?.trim())
+        }
+        (INTROSPECTABLE, "Introspect") => {
+            reply(header, &introspect::describe(path, own, &status(), plan).ok_or_else(unknown_object)?)
+        }
         (OBJECT_MANAGER, "GetManagedObjects") if path == ROOT => {
             let interfaces: BTreeMap<_, _> = own.iter().map(|own| (own.name, values(own))).collect();
             reply(header, &BTreeMap::from([(ObjectPath::from_static_str_unchecked(OBJECT), interfaces)]))
@@ -131,11 +141,15 @@ fn route(server: &Server, header: &Header, message: &Message) -> Result<Routed, 
         (PROPERTIES, "Set") => {
             let (interface, name, value): (&str, &str, Value) = arguments(&body)?;
             let write = property(own, interface, name)?.write;
-            return Ok(Routed::Call(write.ok_or_else(|| standard("PropertyReadOnly", format!("{name} is read-only")))?(&value)?));
+            return Ok(Routed::Call(write
+                .ok_or_else(|| standard("PropertyReadOnly", format!("{name} is read-only")))?(
+                &value
+            )?));
         }
         _ => {
             let method = named(own, interface)?.flat_map(|own| own.methods).find(|method| method.name == member);
-            let method = method.ok_or_else(|| standard("UnknownMethod", format!("{interface} has no method {member}")))?;
+            let method =
+                method.ok_or_else(|| standard("UnknownMethod", format!("{interface} has no method {member}")))?;
             return Ok(Routed::Call((method.parse)(&body)?));
         }
     };

@@ -48,7 +48,8 @@ fn own_members(xml: &mut String, own: &Interface, status: &Status, plan: &Plan) 
 
 /// The XML for `path`, if that is the panel's object or lies on the way to it.
 pub fn describe(path: &str, own: &[Interface], status: &Status, plan: &Plan) -> Option<String> {
-    let below = OBJECT.strip_prefix(path.trim_end_matches('/')).filter(|below| below.is_empty() || below.starts_with('/'))?;
+    let below =
+        OBJECT.strip_prefix(path.trim_end_matches('/')).filter(|below| below.is_empty() || below.starts_with('/'))?;
     let mut xml = String::from("<node>\n");
     interface(&mut xml, PEER, |xml| {
         member(xml, "method", "Ping", &[], &[]);
@@ -69,7 +70,13 @@ pub fn describe(path: &str, own: &[Interface], status: &Status, plan: &Plan) -> 
             member(xml, "method", "Get", &[("interface", "s"), ("name", "s")], &[("value", "v")]);
             member(xml, "method", "GetAll", &[("interface", "s")], &[("values", "a{sv}")]);
             member(xml, "method", "Set", &[("interface", "s"), ("name", "s"), ("value", "v")], &[]);
-            member(xml, "signal", "PropertiesChanged", &[], &[("interface", "s"), ("changed", "a{sv}"), ("invalidated", "as")]);
+            member(
+                xml,
+                "signal",
+                "PropertiesChanged",
+                &[],
+                &[("interface", "s"), ("changed", "a{sv}"), ("invalidated", "as")],
+            );
         });
         own.iter().for_each(|own| interface(&mut xml, own.name, |xml| own_members(xml, own, status, plan)));
     }

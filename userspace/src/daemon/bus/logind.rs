@@ -27,17 +27,24 @@ pub fn event(signal: &Message) -> Option<Event> {
     let (header, body) = (signal.header(), signal.body());
     // Anyone may send us a signal directly; a broadcast arrives only through our rules, which name its sender.
     match header.member().filter(|_| header.destination().is_none())?.as_str() {
-        "PrepareForSleep" | "PrepareForShutdown" => Some(if body.deserialize().ok()? { Event::GoingDown } else { Event::BackUp }),
-        "NameOwnerChanged" => Some(Event::LogindStarted).filter(|_| body.deserialize::<(&str, &str, &str)>().is_ok_and(|names| !names.2.is_empty())),
+        "PrepareForSleep" | "PrepareForShutdown" => {
+            Some(if body.deserialize().ok()? { Event::GoingDown } else { Event::BackUp })
+        }
+        "NameOwnerChanged" => Some(Event::LogindStarted)
+            .filter(|_| body.deserialize::<(&str, &str, &str)>().is_ok_and(|names| !names.2.is_empty())),
         _ => None,
     }
 }
 
 async fn inhibit(connection: &Connection) -> Option<OwnedFd> {
     let request = ("sleep:shutdown", "tvpaneld", "The panel must power down in order", "delay");
-    let reply = connection.call_method(Some(LOGIND), "/org/freedesktop/login1", Some(MANAGER), "Inhibit", &request).await;
+    let reply =
+        connection.call_method(Some(LOGIND), "/org/freedesktop/login1", Some(MANAGER), "Inhibit", &request).await;
     let lock = reply.and_then(|reply| reply.body().deserialize());
-    lock.map_err(|error| log::info(format_args!("no logind inhibitor, so suspend relies on tvpanel-sleep.service: {error}"))).ok()
+    lock.map_err(|error| {
+        log::info(format_args!("no logind inhibitor, so suspend relies on tvpanel-sleep.service: {error}"))
+    })
+    .ok()
 }
 
 pub async fn follow(server: &Server, connection: &Connection, events: Receiver<Event>) -> zbus::Result<()> {

@@ -70,7 +70,8 @@ pub fn arguments<'a, T: zvariant::DynamicDeserialize<'a>>(body: &'a Body) -> Res
 }
 
 fn typed<'a, T: TryFrom<&'a Value<'a>>>(value: &'a Value<'a>, signature: &str) -> Result<T> {
-    T::try_from(value).map_err(|_| error!(InvalidArgs, "this property has the type {signature}, not {}", value.value_signature()))
+    T::try_from(value)
+        .map_err(|_| error!(InvalidArgs, "this property has the type {signature}, not {}", value.value_signature()))
 }
 
 fn request(request: Request) -> Result<Call> {
@@ -82,11 +83,14 @@ fn change(setting: Setting) -> Result<Call> {
 }
 
 fn fade(fade_ms: u32) -> Result<u32> {
-    Some(fade_ms).filter(|&ms| ms <= LONGEST_FADE_MS).ok_or_else(|| error!(InvalidArgs, "a fade lasts up to {LONGEST_FADE_MS} ms"))
+    Some(fade_ms)
+        .filter(|&ms| ms <= LONGEST_FADE_MS)
+        .ok_or_else(|| error!(InvalidArgs, "a fade lasts up to {LONGEST_FADE_MS} ms"))
 }
 
 fn set_level((level, fade_ms): (u32, u32)) -> Result<Call> {
-    let level = Brightness::new(level).ok_or_else(|| error!(InvalidArgs, "{level} is above MaxBrightness; give 0 to 1000"))?;
+    let level =
+        Brightness::new(level).ok_or_else(|| error!(InvalidArgs, "{level} is above MaxBrightness; give 0 to 1000"))?;
     Ok(Call::SetLevel { level, fade_ms: fade(fade_ms)? })
 }
 
@@ -107,8 +111,13 @@ const BACKLIGHT_MEMBERS: Interface = Interface {
             },
         ),
         read_only("Cause", |status, _| status.cause.as_str().into()),
-        Property { announced: false, ..read_only("LampHours", |status, _| (status.burnt(now()).as_secs_f64() / 3600.0).into()) },
-        read_only("RatedLampHours", |_, plan| plan.panel().lamp.life.as_ref().map_or(0, |life| (life.value.0.as_secs() / 3600) as u32).into()),
+        Property {
+            announced: false,
+            ..read_only("LampHours", |status, _| (status.burnt(now()).as_secs_f64() / 3600.0).into())
+        },
+        read_only("RatedLampHours", |_, plan| {
+            plan.panel().lamp.life.as_ref().map_or(0, |life| (life.value.0.as_secs() / 3600) as u32).into()
+        }),
         read_only("StrikeCount", |status, _| status.history.strikes.into()),
     ],
     methods: &[
@@ -150,7 +159,9 @@ const PANEL_MEMBERS: Interface = Interface {
             |value| change(Setting::DynamicBacklight(typed(value, "b")?)),
         ),
         read_only("Sensor", |status, _| status.sensor.into()),
-        read_only("Temperature", |status, _| status.temperature.map_or(0.0, |reading| f64::from(reading.0) / 1e3).into()),
+        read_only("Temperature", |status, _| {
+            status.temperature.map_or(0.0, |reading| f64::from(reading.0) / 1e3).into()
+        }),
     ],
     methods: &[
         method("PowerOn", &[], |_| request(Request::Power(true))),
@@ -175,7 +186,9 @@ const DISPLAY_MEMBERS: Interface = Interface {
     methods: &[
         Method { outputs: &[("lease", "h")], ..method("AcquireLease", &[], |_| Ok(Call::AcquireLease)) },
         method("RevokeLease", &[], |_| Ok(Call::Engine(Command::Revoke))),
-        method("ShowPicture", &[("pixels", "h")], |body| Ok(Call::ShowPicture(arguments::<zvariant::OwnedFd>(body)?.into()))),
+        method("ShowPicture", &[("pixels", "h")], |body| {
+            Ok(Call::ShowPicture(arguments::<zvariant::OwnedFd>(body)?.into()))
+        }),
         method("ClearPicture", &[], |_| Ok(Call::Engine(Command::Show(None)))),
     ],
     signals: &[],
@@ -185,8 +198,12 @@ const SIMULATOR_MEMBERS: Interface = Interface {
     name: SIMULATOR,
     properties: &[],
     methods: &[
-        method("SetInverterFault", &[("active", "b")], |body| Ok(Call::Engine(Command::Simulate(Simulation::InverterFault(arguments(body)?))))),
-        method("SetPixelClock", &[("khz", "u")], |body| Ok(Call::Engine(Command::Simulate(Simulation::PixelClock(arguments(body)?))))),
+        method("SetInverterFault", &[("active", "b")], |body| {
+            Ok(Call::Engine(Command::Simulate(Simulation::InverterFault(arguments(body)?))))
+        }),
+        method("SetPixelClock", &[("khz", "u")], |body| {
+            Ok(Call::Engine(Command::Simulate(Simulation::PixelClock(arguments(body)?))))
+        }),
         method("SetTemperature", &[("celsius", "d")], |body| {
             Ok(Call::Engine(Command::Temperature(Ok(Celsius((arguments::<f64>(body)? * 1e3).round() as i32)))))
         }),

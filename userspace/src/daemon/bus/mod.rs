@@ -54,7 +54,13 @@ impl Service {
     pub fn start(self, status: Status) -> Result<Worker<Status>> {
         Worker::spawn("bus", 64, move |statuses| {
             let (status, tasks) = (RefCell::new(status), LocalExecutor::new());
-            let server = Rc::new(Server { service: self, status, connections: RefCell::default(), lending: Cell::new(false), tasks });
+            let server = Rc::new(Server {
+                service: self,
+                status,
+                connections: RefCell::default(),
+                lending: Cell::new(false),
+                tasks,
+            });
             let chosen = server.service.bus.clone();
             let socket = (server.service.simulated && chosen.is_none()).then(bus::simulator_socket);
             let listener = socket.as_deref().and_then(|path| listen(path).map_err(log::warning).ok());
@@ -133,7 +139,9 @@ impl Server {
         let (logind_events, logind_inbox) = async_channel::bounded(16);
         let register = async {
             const PRIMARY_OWNER: u32 = 1;
-            if bus::ask_bus(connection, "RequestName", &(bus::NAME, 0u32)).await?.body().deserialize::<u32>()? != PRIMARY_OWNER {
+            if bus::ask_bus(connection, "RequestName", &(bus::NAME, 0u32)).await?.body().deserialize::<u32>()?
+                != PRIMARY_OWNER
+            {
                 log::warning(format_args!("another daemon has the name {}; this one is next in line", bus::NAME));
             }
             if with_logind {
@@ -151,7 +159,12 @@ impl Server {
         self.connections.borrow_mut().retain(|other| other.server_guid() != connection.server_guid());
     }
 
-    async fn serve(self: &Rc<Self>, connection: &Connection, mut messages: MessageStream, logind: Option<&async_channel::Sender<logind::Event>>) {
+    async fn serve(
+        self: &Rc<Self>,
+        connection: &Connection,
+        mut messages: MessageStream,
+        logind: Option<&async_channel::Sender<logind::Event>>,
+    ) {
         self.connections.borrow_mut().push(connection.clone());
         while let Some(Ok(message)) = messages.next().await {
             match (message.message_type(), logind) {
@@ -172,7 +185,9 @@ impl Server {
             };
             let server = self.clone();
             self.spawn(async move {
-                let builder = Some(socket).filter(bus::is_same_user).and_then(|socket| Builder::unix_stream(socket).server(zbus::Guid::generate()).ok());
+                let builder = Some(socket)
+                    .filter(bus::is_same_user)
+                    .and_then(|socket| Builder::unix_stream(socket).server(zbus::Guid::generate()).ok());
                 let Some(builder) = builder else { return };
                 let Ok(connection) = builder.p2p().internal_executor(false).build().await else { return };
                 bus::drive(&connection, server.serve(&connection, MessageStream::from(&connection), None)).await;

@@ -36,13 +36,24 @@ impl Canvas {
     /// Makes a frame buffer from rows of XRGB2101010 pixels, which start out black, and returns its id.
     pub fn paint(&self, next_row: &mut dyn FnMut(&mut [u32]) -> Result<()>) -> Result<u32> {
         let node = &self.card.node;
-        let mut buffer = node.create_dumb_buffer(self.size, self.format, 32).context("cannot allocate a frame buffer")?;
+        let mut buffer =
+            node.create_dumb_buffer(self.size, self.format, 32).context("cannot allocate a frame buffer")?;
         let id = self.fill(&mut buffer, next_row).and_then(|()| {
             let first = |value| [value, 0, 0, 0];
             let (handles, pitches) = (first(buffer.handle().into()), first(buffer.pitch()));
             let (width, height) = self.size;
-            drm_ffi::mode::add_fb2(node.as_fd(), width, height, self.format as u32, &handles, &pitches, &[0; 4], &[0; 4], 0)
-                .context("cannot add a frame buffer")
+            drm_ffi::mode::add_fb2(
+                node.as_fd(),
+                width,
+                height,
+                self.format as u32,
+                &handles,
+                &pitches,
+                &[0; 4],
+                &[0; 4],
+                0,
+            )
+            .context("cannot add a frame buffer")
         });
         // The frame buffer keeps the memory alive, so no handle is left to leak across restarts.
         node.destroy_dumb_buffer(buffer).ok();

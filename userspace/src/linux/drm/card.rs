@@ -28,12 +28,16 @@ impl Location {
         let paths = entries(Path::new(CLASS), "card");
         let all: Vec<_> = paths.iter().filter_map(|path| file_name(path).split_once('-')).collect();
         let is_wanted = |name: &str| {
-            name.eq_ignore_ascii_case(wanted) || name.rsplit_once('-').is_some_and(|(kind, _)| kind.eq_ignore_ascii_case(wanted))
+            name.eq_ignore_ascii_case(wanted)
+                || name.rsplit_once('-').is_some_and(|(kind, _)| kind.eq_ignore_ascii_case(wanted))
         };
         let names: Vec<_> = all.iter().map(|(_, name)| name).collect();
         match all.iter().filter(|(_, name)| is_wanted(name)).collect::<Vec<_>>()[..] {
             [&(card, connector)] => Ok(Self { card: card.into(), connector: connector.into() }),
-            [] => bail!(Missing, "display.connector: there is no connector {wanted:?}; check the overlay, or choose from {names:?}"),
+            [] => bail!(
+                Missing,
+                "display.connector: there is no connector {wanted:?}; check the overlay, or choose from {names:?}"
+            ),
             _ => bail!("display.connector: {wanted:?} is ambiguous; choose from {names:?}"),
         }
     }
@@ -87,7 +91,8 @@ impl Card {
     pub fn open(location: Location, owned: bool, inherited: Option<OwnedFd>) -> Result<Self> {
         let path = location.node();
         let open = || File::options().read(true).write(true).custom_flags(libc::O_NONBLOCK).open(&path);
-        let node = Node(inherited.map_or_else(open, |kept| Ok(kept.into())).map_err(|error| Error::device(&path, &error))?);
+        let node =
+            Node(inherited.map_or_else(open, |kept| Ok(kept.into())).map_err(|error| Error::device(&path, &error))?);
         if !owned {
             // This fails when someone else is master, which is just as good.
             node.release_master_lock().ok();
@@ -96,7 +101,8 @@ impl Card {
             .context(format_args!("{} has no atomic modesetting", path.display()))?;
         let resources = node.resource_handles().context(path.display())?;
         let is_ours = |&handle: &connector::Handle| {
-            node.get_connector(handle, false).is_ok_and(|info| info.to_string().eq_ignore_ascii_case(&location.connector))
+            node.get_connector(handle, false)
+                .is_ok_and(|info| info.to_string().eq_ignore_ascii_case(&location.connector))
         };
         let connector = resources.connectors().iter().copied().find(is_ours);
         let connector = connector.ok_or_else(|| error!(Missing, "{} has no {}", path.display(), location.connector))?;
@@ -117,7 +123,9 @@ impl Card {
 
     pub(super) fn properties(&self, object: impl ResourceHandle) -> Result<Properties> {
         let set = self.node.get_properties(object).context("cannot list DRM properties")?;
-        let named = |(&handle, &value)| Ok((self.node.get_property(handle)?.name().to_string_lossy().into_owned(), (handle, value)));
+        let named = |(&handle, &value)| {
+            Ok((self.node.get_property(handle)?.name().to_string_lossy().into_owned(), (handle, value)))
+        };
         let properties: std::io::Result<_> = set.iter().map(named).collect();
         properties.context("cannot read DRM properties")
     }
@@ -154,7 +162,11 @@ fn from_drm(mode: control::Mode) -> Mode {
     // No panel takes fields, so an interlaced mode must not pass for the progressive one with its figures.
     let fields = if mode.flags().contains(control::ModeFlags::INTERLACE) { 2 } else { 1 };
     let (width, height) = mode.size();
-    Mode { clock_khz: mode.clock(), horizontal: axis(width, mode.hsync()), vertical: axis(height / fields, mode.vsync()) }
+    Mode {
+        clock_khz: mode.clock(),
+        horizontal: axis(width, mode.hsync()),
+        vertical: axis(height / fields, mode.vsync()),
+    }
 }
 
 pub(super) fn to_drm(mode: &Mode) -> drm_ffi::drm_mode_modeinfo {

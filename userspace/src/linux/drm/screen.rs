@@ -3,7 +3,9 @@
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 
-use drm::control::{self, atomic::AtomicModeReq, crtc, plane, AtomicCommitFlags, Device as _, PlaneType, RawResourceHandle};
+use drm::control::{
+    self, atomic::AtomicModeReq, crtc, plane, AtomicCommitFlags, Device as _, PlaneType, RawResourceHandle,
+};
 use tvpanel_driver::mode::Mode;
 use tvpanel_driver::plan::Plan;
 
@@ -71,9 +73,11 @@ fn choose_crtc(card: &Card) -> Result<(crtc::Handle, plane::Info)> {
     let is_free = |&crtc: &crtc::Handle| node.get_crtc(crtc).is_ok_and(|info| info.mode().is_none());
     let mut possible: Vec<_> = encoders.flat_map(|encoder| resources.filter_crtcs(encoder.possible_crtcs())).collect();
     possible.sort_by_key(|crtc| !is_free(crtc));
-    let crtc = card.current_crtc().or(possible.first().copied()).ok_or_else(|| error!("no CRTC can feed the connector"))?;
+    let crtc =
+        card.current_crtc().or(possible.first().copied()).ok_or_else(|| error!("no CRTC can feed the connector"))?;
     let is_primary = |plane: &plane::Info| {
-        let kind = card.properties(plane.handle()).ok().and_then(|properties| properties.get("type").map(|kind| kind.1));
+        let kind =
+            card.properties(plane.handle()).ok().and_then(|properties| properties.get("type").map(|kind| kind.1));
         kind == Some(PlaneType::Primary as u64) && resources.filter_crtcs(plane.possible_crtcs()).contains(&crtc)
     };
     let planes = node.plane_handles().context("cannot list the planes")?;
@@ -185,7 +189,10 @@ impl Screen {
         if self.card.active_mode().is_none() {
             return Ok(());
         }
-        self.card.node.atomic_commit(AtomicCommitFlags::empty(), self.plane_request(buffer)).context("cannot show the picture")
+        self.card
+            .node
+            .atomic_commit(AtomicCommitFlags::empty(), self.plane_request(buffer))
+            .context("cannot show the picture")
     }
 
     /// Lends the connector, CRTC and plane to process `pid` until it ends.
@@ -195,7 +202,8 @@ impl Screen {
         }
         let process = process::watch(pid).context("cannot watch the application (this needs Linux 5.3)")?;
         let objects = [self.connector.handle, self.crtc.handle, self.plane.handle];
-        let (_, descriptor) = self.card.node.create_lease(&objects, libc::O_CLOEXEC as u32).context("cannot make a lease")?;
+        let (_, descriptor) =
+            self.card.node.create_lease(&objects, libc::O_CLOEXEC as u32).context("cannot make a lease")?;
         let lease = self.lease.insert(Lease { descriptor, process, revoked: false });
         lease.descriptor.try_clone().context("cannot copy the lease")
     }
@@ -222,6 +230,9 @@ impl Screen {
 
     /// While a lease is in force: its descriptor, and one that becomes readable when its holder ends.
     pub fn lease(&self) -> Option<[BorrowedFd<'_>; 2]> {
-        self.lease.as_ref().filter(|lease| !lease.revoked).map(|lease| [lease.descriptor.as_fd(), lease.process.as_fd()])
+        self.lease
+            .as_ref()
+            .filter(|lease| !lease.revoked)
+            .map(|lease| [lease.descriptor.as_fd(), lease.process.as_fd()])
     }
 }

@@ -32,8 +32,12 @@ impl Card {
     pub fn watch_for_stop(&self) -> bool {
         self.has_stopped();
         let Some(crtc) = self.current_crtc() else { return false };
-        let mut request =
-            drm_crtc_queue_sequence { crtc_id: crtc.into(), flags: DRM_CRTC_SEQUENCE_RELATIVE, sequence: NEVER, user_data: 0 };
+        let mut request = drm_crtc_queue_sequence {
+            crtc_id: crtc.into(),
+            flags: DRM_CRTC_SEQUENCE_RELATIVE,
+            sequence: NEVER,
+            user_data: 0,
+        };
         // SAFETY: the request number is built from this struct's size, and the struct outlives the call.
         let queued = unsafe { queue_sequence(self.as_fd().as_raw_fd(), &mut request) };
         // An inherited descriptor may be full of earlier runs' events, which serve as well.

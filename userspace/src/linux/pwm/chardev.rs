@@ -63,7 +63,9 @@ impl Chardev<File> {
 
 impl<D: Ioctl> Chardev<D> {
     fn request(mut device: D, channel: u32, inverted: bool) -> Result<Self> {
-        device.with_number(REQUEST, channel).context("cannot request the channel; check that no kernel driver holds it")?;
+        device
+            .with_number(REQUEST, channel)
+            .context("cannot request the channel; check that no kernel driver holds it")?;
         Ok(Self { device, channel, inverted })
     }
 
@@ -133,7 +135,10 @@ mod tests {
             // SAFETY: the struct is 32 bytes of integers with no padding, aligned as u64, and borrowed exclusively.
             let words: &mut [u64; 4] = unsafe { &mut *std::ptr::from_mut(waveform).cast() };
             let head = words[0].to_ne_bytes();
-            assert_eq!((&head[..4], &head[4..], words[3]), (&self.requested.unwrap().to_ne_bytes()[..], &[0; 4][..], 0));
+            assert_eq!(
+                (&head[..4], &head[4..], words[3]),
+                (&self.requested.unwrap().to_ne_bytes()[..], &[0; 4][..], 0)
+            );
             assert!(words[2] <= words[1]);
             let rounded = [words[1], words[2]].map(|nanos| nanos / 1000 * 1000);
             match request as u32 {

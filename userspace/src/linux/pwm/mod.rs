@@ -58,11 +58,16 @@ impl Channel for Error {
 
 /// The `pwmchipN` folder of the configured device.
 pub fn find(class: &Path, config: &PwmConfig) -> Result<PathBuf> {
-    let device_of = |chip: &Path| chip.join("device").canonicalize().map(|path| file_name(&path).to_owned()).unwrap_or_default();
+    let device_of =
+        |chip: &Path| chip.join("device").canonicalize().map(|path| file_name(&path).to_owned()).unwrap_or_default();
     let chips = entries(class, "pwmchip");
     let Some(chip) = chips.iter().find(|chip| device_of(chip).eq_ignore_ascii_case(&config.device)) else {
         let known: Vec<_> = chips.iter().map(|chip| device_of(chip)).collect();
-        bail!(Missing, "pwm.device: there is no PWM device {:?}; enable it in the overlay, or choose from {known:?}", config.device);
+        bail!(
+            Missing,
+            "pwm.device: there is no PWM device {:?}; enable it in the overlay, or choose from {known:?}",
+            config.device
+        );
     };
     let channels = attribute(&chip.join("npwm")).ok().and_then(|count| count.parse::<u32>().ok()).unwrap_or(0);
     if config.channel >= channels {

@@ -34,7 +34,9 @@ impl Attribute {
 
     fn write(&self, value: impl ToString) -> Result<()> {
         let value = value.to_string();
-        self.file.write_all_at(value.as_bytes(), 0).context(format_args!("cannot write {value} to {}", self.path.display()))
+        self.file
+            .write_all_at(value.as_bytes(), 0)
+            .context(format_args!("cannot write {value} to {}", self.path.display()))
     }
 
     /// Some drivers refuse a write that changes nothing, and others restart the waveform for it.
@@ -60,7 +62,9 @@ impl Sysfs {
         let (folder, export) = (folder(chip, config.channel), chip.join("export"));
         if !folder.exists() {
             fs::write(&export, config.channel.to_string()).map_err(|error| match error.raw_os_error() {
-                Some(libc::EBUSY) => error!("a kernel driver holds the PWM; take its backlight node out of the devicetree"),
+                Some(libc::EBUSY) => {
+                    error!("a kernel driver holds the PWM; take its backlight node out of the devicetree")
+                }
                 _ => Error::device(&export, &error),
             })?;
         }

@@ -1,0 +1,23 @@
+//! Booted with fbdev emulation on, and with no systemd and no bus.
+
+use crate::board::{Board, Chip};
+use crate::datasheet::{first, V315H1};
+use crate::service::Background;
+use crate::shell::{assert_mentions, refused, until};
+use crate::witness;
+
+/// Field case 11.
+#[test]
+fn video_that_the_console_started_stops_before_vcc_rises() {
+    witness::start_for_boot();
+    assert_eq!(witness::active_mode().map(|mode| mode.0 / 1000), Some(172), "the console runs the generic mode");
+    let witness = Board::new(V315H1, Chip::Keeps).install();
+    assert_mentions(&refused("tvpanelctl doctor"), &["fbdev", "fbdev_emulation=0", "outside"]);
+    let daemon = Background::start("tvpaneld");
+    until("the lamp", || witness.level("blon") > 0.0);
+    let stopped = witness::events().into_iter().find(|event| event.1 == "video_off").unwrap().0;
+    assert!(stopped < first(&witness.edges(), "vcc", true));
+    assert_eq!(witness::active_mode(), Some(V315H1.mode));
+    assert_mentions(&daemon.output(), &["drm_kms_helper.fbdev_emulation=0", "waiting for the bus"]);
+    witness::assert_legal(&V315H1, &witness.edges(), &daemon.output(), &[]);
+}

@@ -1,0 +1,38 @@
+//! The peer in the benchmark: the kernel's own panel-lvds, regulators and pwm-backlight, on the i.MX8MP's drivers.
+
+use crate::board::CONFIG;
+use crate::datasheet::{first, Sheet, FIVE};
+use crate::service::Background;
+use crate::shell::{attempt, pause, until};
+use crate::witness::{self, Witness, TRACE};
+
+/// What `tvpanelctl verify` finds broken in the kernel's trace.
+pub fn broken_limits(sheet: &Sheet, witness: &Witness) -> Vec<String> {
+    let command = format!(
+        "tvpanelctl --json verify {} {TRACE} --config {CONFIG} {} 2>/dev/null",
+        sheet.id,
+        witness.map_flags(sheet)
+    );
+    let report: serde_json::Value = serde_json::from_str(&attempt(&command).1).unwrap();
+    let broken = report["limits"].as_array().unwrap().iter().filter(|limit| limit["verdict"] == "broken");
+    broken.map(|limit| limit["symbol"].as_str().unwrap().into()).collect()
+}
+
+#[test]
+fn vcc_to_lamp() {
+    let sheet = FIVE.into_iter().find(|sheet| sheet.id == std::env::var("panel").unwrap()).unwrap();
+    until("the LVDS connector", || attempt("ls -d /sys/class/drm/card*-LVDS-1").0);
+    witness::start("fsl_ldb_atomic_enable", "fsl_ldb_atomic_disable");
+    let witness = crate::board::Board::new(sheet, crate::board::Chip::Keeps).install();
+    let mut client = Background::start("modetest -M imx-lcdif -s LVDS-1:1920x1080");
+    pause(3000);
+    client.finish();
+    until("the power-down", || witness.strikes() == 1 && witness.is_dark());
+    let edges = witness.edges();
+    let took = first(&edges, "blon", true) - first(&edges, "vcc", true);
+    println!(
+        "\nfigure: {} kernel: VCC to lamp {took:.1} ms, limits broken {:?}",
+        sheet.id,
+        broken_limits(&sheet, &witness)
+    );
+}

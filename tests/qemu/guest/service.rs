@@ -1,0 +1,96 @@
+//! The shipped service, and programs that run beside it.
+
+use std::io::Write;
+use std::process::{Child, Command, Stdio};
+use std::sync::Mutex;
+
+use crate::board::PWM;
+use crate::shell::{attempt, read, sh, until};
+
+pub const OBJECT: &str = "io.tvpanel1 /io/tvpanel1/panels/main";
+static LOG_CURSOR: Mutex<String> = Mutex::new(String::new());
+
+/// Stops the service, and forgets all that it has kept.
+pub fn reset() {
+    attempt(&format!(
+        "systemctl stop tvpaneld tvpanel-safe-off; systemctl reset-failed
+         rm -f /run/tvpanel/* /var/lib/tvpanel/*
+         for pwm in {PWM}; do echo 0 >$pwm/pwm0/duty_cycle; echo 0 >$pwm/pwm0/enable; echo normal >$pwm/pwm0/polarity; done"
+    ));
+    *LOG_CURSOR.lock().unwrap() =
+        attempt("journalctl --sync; journalctl -n 0 -q --show-cursor").1.replace("-- cursor: ", "");
+}
+
+/// What the daemon has logged since the last [`reset`].
+pub fn log() -> String {
+    let cursor = LOG_CURSOR.lock().unwrap().clone();
+    let since = if cursor.is_empty() { String::new() } else { format!("--after-cursor='{cursor}'") };
+    sh(&format!("journalctl --sync; journalctl -q -o cat -t tvpaneld {since}"))
+}
+
+/// Null while the daemon cannot be reached.
+pub fn status() -> serde_json::Value {
+    let output = Command::new("tvpanelctl").args(["--bus", "system", "--json", "status"]).output().unwrap();
+    serde_json::from_slice(&output.stdout).unwrap_or_default()
+}
+
+#[track_caller]
+pub fn until_state(state: &str) {
+    until(&format!("the state {state}"), || status()["state"] == state);
+}
+
+pub fn pid() -> i32 {
+    sh("systemctl show -P MainPID tvpaneld").parse().unwrap()
+}
+
+pub fn signal(pid: i32, signal: i32) {
+    assert!(pid > 1);
+    // SAFETY: the call takes no pointer.
+    assert_eq!(unsafe { libc::kill(pid, signal) }, 0);
+}
+
+/// Signals the daemon, and waits until another process answers in its place.
+pub fn replace_daemon(old: i32, with: i32) {
+    signal(old, with);
+    until("a new daemon", || ![0, old].contains(&pid()) && !status().is_null());
+}
+
+/// A program in the background. Its input stays open until it is finished.
+pub struct Background {
+    child: Child,
+    log: String,
+}
+
+impl Background {
+    pub fn start(command: &str) -> Self {
+        let log = format!("/run/background-{}", crate::shell::now());
+        let child = Command::new("bash")
+            .args(["-c", &format!("exec {command} >{log} 2>&1")])
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap();
+        Self { child, log }
+    }
+
+    pub fn output(&self) -> String {
+        read(&self.log)
+    }
+
+    pub fn signal(&self, number: i32) {
+        signal(self.child.id() as i32, number);
+    }
+
+    /// Ends its input, and says whether it then exits well.
+    pub fn finish(&mut self) -> bool {
+        self.child.stdin.take().map(|mut input| input.write_all(b"\n"));
+        until("a program to end", || self.child.try_wait().unwrap().is_some());
+        self.child.wait().unwrap().success()
+    }
+}
+
+impl Drop for Background {
+    fn drop(&mut self) {
+        self.child.kill().ok();
+        self.child.wait().ok();
+    }
+}

@@ -1,0 +1,66 @@
+//! Running commands, and waiting for things.
+
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+/// Whether it succeeded, and all that it printed.
+pub fn attempt(command: &str) -> (bool, String) {
+    let output = Command::new("bash").args(["-c", &format!("exec 2>&1; {command}")]).output().unwrap();
+    (output.status.success(), String::from_utf8_lossy(&output.stdout).trim().into())
+}
+
+#[track_caller]
+pub fn sh(command: &str) -> String {
+    let (ok, output) = attempt(command);
+    assert!(ok, "{command}: {output}");
+    output
+}
+
+#[track_caller]
+pub fn refused(command: &str) -> String {
+    let (ok, output) = attempt(command);
+    assert!(!ok, "{command} was not refused: {output}");
+    output
+}
+
+pub fn read(path: &str) -> String {
+    std::fs::read_to_string(path).unwrap_or_default().trim().into()
+}
+
+#[track_caller]
+pub fn write(path: &str, text: impl ToString) {
+    std::fs::write(path, text.to_string()).unwrap_or_else(|error| panic!("{path}: {error}"));
+}
+
+pub fn pause(millis: u64) {
+    std::thread::sleep(Duration::from_millis(millis));
+}
+
+/// The limit is generous, since the emulator may stall.
+#[track_caller]
+pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(
+            start.elapsed() < Duration::from_secs(60),
+            "waited in vain for {what}\n{}",
+            attempt("journalctl -n 30 -o cat").1
+        );
+        pause(15);
+    }
+}
+
+#[track_caller]
+pub fn assert_mentions(text: &str, words: &[&str]) {
+    for word in words {
+        assert!(text.contains(word), "{word:?} is not in: {text}");
+    }
+}
+
+/// CLOCK_MONOTONIC in milliseconds, as the kernel's trace has it.
+pub fn now() -> f64 {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the call writes one timespec, which outlives it.
+    unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC, &mut time) };
+    time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6
+}
