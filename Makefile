@@ -57,4 +57,4 @@ install-docs: $(MANUALS)/tvpaneld.8
 	$(DATA) -t "$(DESTDIR)$(DATADIR)/fish/vendor_completions.d" $(MANUALS)/*.fish
 	$(DATA) -t "$(DESTDIR)$(DATADIR)/dbus-1/interfaces" systemd/io.tvpanel1.xml
 	$(DATA) -t "$(DESTDIR)$(DATADIR)/doc/tvpanel" userspace/tvpanel.example.toml README.md LICENSE-*
-	$(DATA) -t "$(DESTDIR)$(DATADIR)/tvpanel/overlays" $(wildcard devicetree/*.dtso devicetree/*.dtbo devicetree/*.toml)
+	$(DATA) -t "$(DESTDIR)$(DATADIR)/tvpanel/overlays" $(wildcard devicetree/*.dtso devicetree/*.dtbo devicetree/*.toml devicetree/*.edid)

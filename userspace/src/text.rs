@@ -38,7 +38,7 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 }
 
 /// Drops a byte-order mark, and turns UTF-16, with or without one, into UTF-8 as it is read.
-pub fn as_utf8<'a>(mut source: impl Read + 'a) -> io::Result<Box<dyn BufRead + 'a>> {
+pub fn as_utf8<'a>(mut source: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
     let mut start = Vec::new();
     source.by_ref().take(3).read_to_end(&mut start)?;
     let (mark, unit): (usize, Option<fn([u8; 2]) -> u16>) = match start[..] {
@@ -52,33 +52,34 @@ pub fn as_utf8<'a>(mut source: impl Read + 'a) -> io::Result<Box<dyn BufRead + '
     let bytes = BufReader::with_capacity(1 << 16, io::Cursor::new(start.split_off(mark)).chain(source));
     Ok(match unit {
         None => Box::new(bytes),
-        Some(unit) => Box::new(BufReader::new(Utf16 { bytes, unit })),
+        Some(unit) => Box::new(Utf16 { bytes, unit, decoded: io::Cursor::default() }),
     })
 }
 
 struct Utf16<R> {
     bytes: R,
     unit: fn([u8; 2]) -> u16,
+    decoded: io::Cursor<String>,
 }
 
 impl<R: Read> Read for Utf16<R> {
-    /// Its `BufReader` always offers room for many characters.
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut failure = None;
-        let units = std::iter::from_fn(|| {
-            let mut pair = [0; 2];
-            match self.bytes.read_exact(&mut pair) {
-                Ok(()) => return Some((self.unit)(pair)),
-                Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => failure = Some(error),
-                Err(_) => {}
-            }
-            None
-        });
-        let mut length = 0;
-        for character in char::decode_utf16(units).take(buffer.len() / 4) {
-            length += character.unwrap_or(char::REPLACEMENT_CHARACTER).encode_utf8(&mut buffer[length..]).len();
+        if self.decoded.fill_buf()?.is_empty() {
+            let mut failure = None;
+            let units = std::iter::from_fn(|| {
+                let mut pair = [0; 2];
+                match self.bytes.read_exact(&mut pair) {
+                    Ok(()) => return Some((self.unit)(pair)),
+                    Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => failure = Some(error),
+                    Err(_) => {}
+                }
+                None
+            });
+            let characters = char::decode_utf16(units).take(4096);
+            self.decoded = io::Cursor::new(characters.map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect());
+            failure.map_or(Ok(()), Err)?;
         }
-        failure.map_or(Ok(length), Err)
+        self.decoded.read(buffer)
     }
 }
 

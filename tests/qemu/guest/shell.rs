@@ -42,7 +42,7 @@ pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
         assert!(
-            start.elapsed() < Duration::from_secs(60),
+            start.elapsed() < Duration::from_secs(40),
             "waited in vain for {what}\n{}",
             attempt("journalctl -n 30 -o cat").1
         );

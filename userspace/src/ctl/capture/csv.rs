@@ -95,7 +95,7 @@ struct Table {
     rows: u64,
     /// The last row's levels as they were written. Most rows repeat them.
     levels: Vec<u8>,
-    has_repeats: bool,
+    repeats: u64,
 }
 
 enum Step {
@@ -147,7 +147,7 @@ impl Table {
             signals,
             rows: 0,
             levels: Vec::new(),
-            has_repeats: false,
+            repeats: 0,
         })
     }
 
@@ -167,7 +167,7 @@ impl Table {
         };
         self.rows += 1;
         let repeats = levels == self.levels && self.rows > 1;
-        self.has_repeats |= repeats;
+        self.repeats += u64::from(repeats);
         if !repeats {
             levels.clone_into(&mut self.levels);
             let mut cells = cells(levels, self.separator).skip(self.timed.into());
@@ -221,7 +221,7 @@ pub fn read(lines: &mut Lines, feed: &mut Feed) -> Result<Instant> {
             table.take(row, feed)?;
         }
     }
-    if table.timed && matches!(table.step, Step::Row(_)) && !table.has_repeats {
+    if table.timed && matches!(table.step, Step::Row(_)) && table.repeats < table.rows / 2 {
         bail!("repeated rows seem to be left out, and the time column has no unit; export without dedup, or as VCD");
     }
     Ok(table.samples.finish(feed))

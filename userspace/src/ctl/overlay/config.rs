@@ -16,6 +16,14 @@ fn quoted(text: &str) -> String {
     serde_json::Value::from(text.replace('\x7f', "")).to_string()
 }
 
+fn key(name: &str) -> String {
+    if name.contains('.') {
+        quoted(name)
+    } else {
+        name.into()
+    }
+}
+
 pub fn write(fit: &Fit, panel_name: &str) -> String {
     let Fit { panel, board, output, settings, .. } = fit;
     let has = |role| fit.lines.iter().any(|(name, _)| *name == role);
@@ -49,7 +57,7 @@ pub fn write(fit: &Fit, panel_name: &str) -> String {
 
     put(format_args!("\n[lines]"));
     for &(role, line) in fit.lines.iter().filter(|(role, _)| *role != "vcc" || !fit.kernel_vcc) {
-        let (key, name) = (if role.contains('.') { quoted(role) } else { role.into() }, Fit::line_name(role));
+        let (key, name) = (key(role), Fit::line_name(role));
         let is_low = line.active_low != (role == "fault" && panel.inverter.fault == Some(FaultLevel::Low));
         match line.active_low {
             true => put(format_args!(
@@ -62,9 +70,9 @@ pub fn write(fit: &Fit, panel_name: &str) -> String {
     let strapped: Vec<_> = panel.pins.iter().filter(|pin| !has(&pin.name)).collect();
     if !strapped.is_empty() {
         put(format_args!("\n# Wire these so. High must come from a rail that follows the panel's VCC.\n[straps]"));
-        strapped.iter().for_each(|pin| {
-            put(format_args!("{} = \"{}\"", quoted(&pin.name), pin_level(pin, Dimming::Pwm, settings).0))
-        });
+        strapped
+            .iter()
+            .for_each(|pin| put(format_args!("{} = \"{}\"", key(&pin.name), pin_level(pin, Dimming::Pwm, settings).0)));
     }
     put(format_args!("\n[pwm]\ndevice = {}\nchannel = {}", quoted(&board.pwm), board.pwm_channel));
     text

@@ -68,7 +68,9 @@ pub struct Screen {
 fn choose_crtc(card: &Card) -> Result<(crtc::Handle, plane::Info)> {
     let node = &card.node;
     let resources = node.resource_handles().context("cannot list the CRTCs")?;
-    let connector = node.get_connector(card.connector, false).context("cannot read the connector")?;
+    // Until someone probes it, the kernel has not read the EDID that lets an HDMI sink take a fast clock.
+    let connector =
+        node.get_connector(card.connector, card.active_mode().is_none()).context("cannot read the connector")?;
     let encoders = connector.encoders().iter().filter_map(|&encoder| node.get_encoder(encoder).ok());
     let is_free = |&crtc: &crtc::Handle| node.get_crtc(crtc).is_ok_and(|info| info.mode().is_none());
     let mut possible: Vec<_> = encoders.flat_map(|encoder| resources.filter_crtcs(encoder.possible_crtcs())).collect();

@@ -2,6 +2,8 @@
 //!
 //! Lines are requested without the kernel's active-low flag, so that a line can be read before it is touched.
 
+mod ioctl;
+
 use std::fs::File;
 use std::io::Read;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -44,7 +46,7 @@ impl Chip {
     fn open(path: &Path) -> Result<Self> {
         let file = File::options().read(true).write(true).open(path).map_err(|error| Error::device(path, &error))?;
         let info = v2::get_chip_info(&file).context(path.display())?;
-        let abi = match v2::get_line_info(&file, 0) {
+        let abi = match ioctl::line_info_v2(&file, 0) {
             Err(gpiocdev_uapi::Error::Os(Errno(libc::EINVAL | libc::ENOTTY))) => Abi::V1,
             _ => Abi::V2,
         };
@@ -61,11 +63,11 @@ impl Chip {
             is_output,
         };
         match self.abi {
-            Abi::V1 => v1::get_line_info(&self.file, offset).map(|line| {
+            Abi::V1 => ioctl::line_info_v1(&self.file, offset).map(|line| {
                 let has = |flag| line.flags.contains(flag);
                 info(line.name, line.consumer, has(v1::LineInfoFlags::USED), has(v1::LineInfoFlags::OUTPUT))
             }),
-            Abi::V2 => v2::get_line_info(&self.file, offset).map(|line| {
+            Abi::V2 => ioctl::line_info_v2(&self.file, offset).map(|line| {
                 let has = |flag| line.flags.contains(flag);
                 info(line.name, line.consumer, has(v2::LineFlags::USED), has(v2::LineFlags::OUTPUT))
             }),
@@ -158,7 +160,7 @@ impl Located<'_> {
     fn v2_request(&self, flags: v2::LineFlags) -> gpiocdev_uapi::Result<File> {
         let config = v2::LineConfig { flags, ..Default::default() };
         let offsets = v2::Offsets::from_slice(&[self.offset]);
-        v2::get_line(
+        ioctl::request_v2(
             &self.chip.file,
             v2::LineRequest { offsets, consumer: CONSUMER.into(), config, num_lines: 1, ..Default::default() },
         )
@@ -166,7 +168,7 @@ impl Located<'_> {
 
     fn v1_request(&self, flags: v1::HandleRequestFlags, high: bool) -> gpiocdev_uapi::Result<File> {
         let (offsets, values) = (v1::Offsets::from_slice(&[self.offset]), v1::LineValues::from_slice(&[high.into()]));
-        v1::get_line_handle(
+        ioctl::request_v1(
             &self.chip.file,
             v1::HandleRequest { offsets, flags, values, consumer: CONSUMER.into(), num_lines: 1, fd: 0 },
         )
@@ -222,7 +224,7 @@ impl Located<'_> {
                 let (handleflags, eventflags) = (v1::HandleRequestFlags::INPUT, v1::EventRequestFlags::BOTH_EDGES);
                 let request =
                     v1::EventRequest { offset: self.offset, handleflags, eventflags, consumer: CONSUMER.into(), fd: 0 };
-                v1::get_line_event(&self.chip.file, request)
+                ioctl::request_events_v1(&self.chip.file, request)
             }
             Abi::V2 => self.v2_request(v2::LineFlags::INPUT | v2::LineFlags::EDGE_RISING | v2::LineFlags::EDGE_FALLING),
         })?;

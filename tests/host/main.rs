@@ -1,0 +1,17 @@
+//! End-to-end tests of the two programs, on the simulator and a private bus. `tests/run` installs their tools.
+
+#[path = "../datasheet.rs"]
+mod datasheet;
+
+mod harness;
+
+mod brightness;
+mod config;
+mod daemon;
+mod dbus;
+mod fuzz;
+mod import;
+mod overlays;
+mod pictures;
+mod state;
+mod verify;

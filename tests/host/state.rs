@@ -1,0 +1,77 @@
+//! What outlasts the daemon.
+
+use nix::sys::signal::Signal;
+
+use crate::datasheet::{first, LC470WUF};
+use crate::harness::{assert_mentions, pause, shipped, until, Scratch};
+
+#[test]
+fn the_level_and_the_strikes_survive_a_stop_and_a_power_cut() {
+    let scratch = Scratch::new();
+    let daemon = scratch.light("v315h1-l02");
+    scratch.sh("tvpanelctl set 321");
+    assert!(daemon.stop(Signal::SIGTERM));
+    let daemon = scratch.light("v315h1-l02");
+    assert_eq!(scratch.sh("tvpanelctl get; tvpanelctl set 654"), "321\n654");
+    until("the save", || scratch.read("state/state.json").contains("654"));
+    daemon.stop(Signal::SIGKILL);
+    scratch.sh("rm state/run.json");
+    let _daemon = scratch.light("v315h1-l02");
+    assert_eq!((&scratch.status()["actual_brightness"], &scratch.status()["strike_count"]), (&654.into(), &3.into()));
+}
+
+#[test]
+fn the_off_time_holds_across_a_stop_and_a_kill() {
+    let scratch = Scratch::new();
+    let daemon = scratch.light("lc470wuf");
+    scratch.stop_and_judge(daemon, &LC470WUF);
+    let off = first(&scratch.edges(), "vcc", false);
+    let daemon = scratch.light("lc470wuf");
+    assert!(first(&scratch.edges(), "vcc", true) - off >= 2020.0);
+    let last_alive = scratch.edges().last().unwrap().0;
+    pause(300);
+    daemon.stop(Signal::SIGKILL);
+    let _daemon = scratch.light("lc470wuf");
+    assert!(first(&scratch.edges(), "vcc", true) - last_alive >= 2320.0);
+}
+
+#[test]
+fn damaged_or_unwritable_state_gives_one_warning_and_a_lit_panel() {
+    for (spoil, words) in [
+        ("mkdir state; echo '{\"form' | tee state/state.json >state/run.json", "damaged"),
+        ("touch state", "cannot save"),
+    ] {
+        let scratch = Scratch::new();
+        scratch.sh(spoil);
+        let daemon = scratch.light("v315h1-l02");
+        assert_eq!(scratch.sh("tvpanelctl get; tvpanelctl set 5"), "800\n5");
+        assert!(daemon.stop(Signal::SIGTERM));
+        let log = scratch.read("daemon.err");
+        let warnings: Vec<_> = log.lines().filter(|line| line.contains("warning") && line.contains("state")).collect();
+        assert!(warnings.len() == 1 && warnings[0].contains(words), "{log}");
+        assert_eq!(scratch.read("state/state.unreadable").is_empty(), words != "damaged", "the damaged file is kept");
+    }
+}
+
+/// These files are as the first release wrote or read them, and must never be edited.
+#[test]
+fn files_of_format_1_open_whole() {
+    let scratch = Scratch::new();
+    scratch.sh("mkdir state");
+    scratch.write("state/state.json", shipped("tests/data/format-1/state.json"));
+    for name in ["tvpanel.toml", "trace.jsonl"] {
+        scratch.write(name, shipped(&format!("tests/data/format-1/{name}")));
+    }
+    assert_mentions(&scratch.sh("tvpanelctl verify v470h1-l07 trace.jsonl"), &["0 broken"]);
+    let daemon = scratch.light("lc470wuf --config tvpanel.toml");
+    assert_mentions(
+        &scratch.sh("tvpanelctl status"),
+        &["250 of 1000", "12500.0 h of a rated 50000 h (25.0 %), strikes: 4322", "100 Hz"],
+    );
+    assert!(daemon.stop(Signal::SIGTERM));
+    let saved: serde_json::Value = serde_json::from_str(&scratch.read("state/state.json")).unwrap();
+    assert!(
+        (2990..=3000).contains(&saved["deep_dimming_owed_seconds"].as_u64().unwrap()),
+        "a restart keeps the debt: {saved}"
+    );
+}
