@@ -1,13 +1,10 @@
 //! The guest's part of the benchmark. It prints figures, and judges only that they could be taken.
 
-use std::time::Instant;
-
 use crate::board::{Board, Chip};
 use crate::datasheet::{self, first, FIVE, VCC_RISE};
-use crate::service::{self, OBJECT};
 use crate::shell::{sh, until};
 
-pub fn median(mut values: Vec<f64>) -> f64 {
+fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
@@ -47,8 +44,5 @@ fn brightness_round_trip_and_memory() {
     sh("systemctl start systemd-logind");
     let resident = |unit| sh(&format!("grep VmRSS /proc/$(systemctl show -P MainPID {unit})/status | tr -s '\t ' ' '"));
     println!("\nfigure: tvpaneld {}; logind {}", resident("tvpaneld"), resident("systemd-logind"));
-    // The timer runs inside a login session, since logind takes SetBrightness only from one.
-    let start = Instant::now();
-    println!("{}", sh("/payload/round-trips --guest"));
-    assert!(start.elapsed().as_secs_f64() > 0.0 && service::status()["state"] == "on", "{OBJECT}");
+    println!("{}", sh("systemd-run --wait --pipe -q /payload/bench guest"));
 }

@@ -44,7 +44,7 @@ pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
         assert!(
             start.elapsed() < Duration::from_secs(40),
             "waited in vain for {what}\n{}",
-            attempt("journalctl -n 30 -o cat").1
+            attempt("journalctl -n 20 -o cat -t tvpaneld -t systemd").1
         );
         pause(15);
     }
