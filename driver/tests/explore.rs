@@ -142,6 +142,10 @@ impl Path {
         let broken: Vec<_> =
             self.rig.violations().into_iter().filter(|violation| !self.is_excused(violation)).collect();
         let Rig { sheet, world, events, .. } = &self.rig;
+        let could_be_late = self.taken.iter().any(|taken| matches!(taken.1, LateTimer(_) | Call(Trouble::Takes(_))));
+        let backed_out_late =
+            events.iter().any(|event| matches!(event, Event::BackingOut { fault: Fault::Late(_), .. }));
+        assert!(could_be_late || !backed_out_late, "{} cries wolf after {:?}: {events:?}", sheet.id, self.taken);
         assert_eq!(broken, [], "{} after {:?}:\n{:?}\n{events:?}", sheet.id, self.taken, world.edges);
         paths
     }

@@ -263,6 +263,7 @@ fn video_found_on_an_unpowered_panel_stops_at_once_and_before_vcc() {
     rig.crash(0).run(3000);
     assert_eq!((&rig.order(1)[..2], rig.strikes()), (&["video", "vcc"][..], 1));
     assert!(rig.world.edges[1].0 - rig.world.edges[0].0 < 2.0);
+    assert_eq!(rig.events, [Event::FoundPartWay]);
 }
 
 /// Field case 16.

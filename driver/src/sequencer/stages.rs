@@ -144,7 +144,9 @@ impl Progress {
             }
             !over
         });
-        for (interval, rule) in intervals.iter().enumerate().filter(|(_, rule)| rule.from == edge) {
+        // There is nothing to be late for if the later edge has already been.
+        let starts = |rule: &Interval| rule.from == edge && self.up.contains(rule.to.stage) != rule.to.rising;
+        for (interval, rule) in intervals.iter().enumerate().filter(|(_, rule)| starts(rule)) {
             self.deadlines.extend(rule.limit.max.map(|max| Deadline { interval, at: began + max.0 }));
         }
         missed

@@ -39,7 +39,7 @@ fn vcc_to_lamp() {
 
 #[test]
 fn brightness_round_trip_and_memory() {
-    Board::new(FIVE[0], Chip::Resets).set("backlight", "uleds = true").light();
+    Board::new(FIVE[0], Chip::Keeps).set("backlight", "uleds = true").light();
     until("the LED", || std::path::Path::new("/sys/class/leds/tvpanel::backlight").exists());
     sh("systemctl start systemd-logind");
     let resident = |unit| sh(&format!("grep VmRSS /proc/$(systemctl show -P MainPID {unit})/status | tr -s '\t ' ' '"));

@@ -1,7 +1,7 @@
 //! A fresh board for each test, and its configuration.
 
 use crate::datasheet::Sheet;
-use crate::shell::{attempt, sh, write};
+use crate::shell::{attempt, read, sh, write};
 use crate::witness::{self, Witness};
 
 pub const CONFIG: &str = "/etc/tvpanel/tvpanel.toml";
@@ -41,15 +41,20 @@ impl SimChip {
         Self(label)
     }
 
+    fn attribute(&self, role: &str, name: &str) -> String {
+        let offset = ROLES.iter().position(|known| *known == role).unwrap();
+        let about = |name| read(&format!("/sys/kernel/config/gpio-sim/{}/{name}", self.0));
+        format!("/sys/devices/platform/{}/{}/sim_gpio{offset}/{name}", about("dev_name"), about("bank/chip_name"))
+    }
+
     /// Drives an input, or sets where an output rests.
     pub fn pull(&self, role: &str, high: bool) {
-        let (folder, offset) =
-            (format!("/sys/kernel/config/gpio-sim/{}", self.0), ROLES.iter().position(|known| *known == role).unwrap());
-        let [device, chip] = ["dev_name", "bank/chip_name"].map(|name| crate::shell::read(&format!("{folder}/{name}")));
-        write(
-            &format!("/sys/devices/platform/{device}/{chip}/sim_gpio{offset}/pull"),
-            if high { "pull-up" } else { "pull-down" },
-        );
+        write(&self.attribute(role, "pull"), if high { "pull-up" } else { "pull-down" });
+    }
+
+    /// The level itself, since a reset on release leaves no trace event.
+    pub fn is_high(&self, role: &str) -> bool {
+        read(&self.attribute(role, "value")) == "1"
     }
 }
 

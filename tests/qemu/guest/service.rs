@@ -13,7 +13,7 @@ static LOG_CURSOR: Mutex<String> = Mutex::new(String::new());
 /// Stops the service, and forgets all that it has kept.
 pub fn reset() {
     attempt(&format!(
-        "systemctl stop tvpaneld tvpanel-safe-off; systemctl reset-failed
+        "udevadm control --start-exec-queue; systemctl stop tvpaneld tvpanel-safe-off; systemctl reset-failed
          rm -f /run/tvpanel/* /var/lib/tvpanel/*
          for pwm in {PWM}; do echo 0 >$pwm/pwm0/duty_cycle; echo 0 >$pwm/pwm0/enable; echo normal >$pwm/pwm0/polarity; done"
     ));

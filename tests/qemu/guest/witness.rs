@@ -12,11 +12,22 @@ pub const TRACE: &str = "/sys/kernel/tracing/trace";
 
 /// The global number of every named line.
 pub fn line_numbers() -> HashMap<String, u32> {
-    let entry = |line: &str| {
-        let (number, rest) = line.trim().strip_prefix("gpio-")?.split_once('(')?;
-        Some((rest.split(['|', ')']).next()?.trim().to_owned(), number.trim().parse().ok()?))
-    };
-    read("/sys/kernel/debug/gpio").lines().filter_map(entry).collect()
+    let chips = read("/sys/kernel/debug/gpio");
+    let (mut base, mut numbers) = (0, HashMap::new());
+    for line in sh("gpioinfo").lines() {
+        match line.split_whitespace().collect::<Vec<_>>()[..] {
+            ["line", offset, name, ..] => {
+                numbers
+                    .insert(name.trim_matches('"').into(), base + offset.trim_end_matches(':').parse::<u32>().unwrap());
+            }
+            [chip, ..] => {
+                base =
+                    chips.split(&format!("{chip}: GPIOs ")).nth(1).unwrap().split('-').next().unwrap().parse().unwrap()
+            }
+            [] => {}
+        }
+    }
+    numbers
 }
 
 /// Starts tracing, with video seen at these two kernel functions.

@@ -19,10 +19,9 @@ pub fn round_trips(rig: &Rig) -> Result {
     println!("figure: Set {set:.4} ms, Ping {ping:.4} ms: {:.2}x", set / ping);
     let [ours, theirs] = race(
         300,
-        [
-            &|round| rig.run(&format!("tvpanelctl set {round}")),
-            &|round| rig.run(&format!("busctl --user set-property {NAME} {OBJECT} {BACKLIGHT} Brightness u {round}")),
-        ],
+        [&|round| rig.run(&format!("tvpanelctl set {round}")), &|round| {
+            rig.run(&format!("busctl --user set-property {NAME} {OBJECT} {BACKLIGHT} Brightness u {round}"))
+        }],
     )?;
     println!("figure: tvpanelctl set {ours:.2} ms, busctl {theirs:.2} ms: {:.2}x", ours / theirs);
     Ok(())
@@ -44,15 +43,38 @@ pub fn beside_logind() -> Result {
     const LOGIND: Option<&str> = Some("org.freedesktop.login1");
     let connection = Connection::system()?;
     // logind takes SetBrightness only for a session in the foreground of a seat.
-    let session = (0u32, std::process::id(), "bench", "tty", "user", "", "seat0", 1u32, "tty1", "", false, "", "", Vec::<(&str, Value)>::new());
-    let reply = connection.call_method(LOGIND, "/org/freedesktop/login1", Some("org.freedesktop.login1.Manager"), "CreateSession", &session)?;
-    let (_, path, _, _alive, ..): (String, OwnedObjectPath, String, OwnedFd, u32, String, u32, bool) = reply.body().deserialize()?;
+    let session = (
+        0u32,
+        std::process::id(),
+        "bench",
+        "tty",
+        "user",
+        "",
+        "seat0",
+        1u32,
+        "tty1",
+        "",
+        false,
+        "",
+        "",
+        Vec::<(&str, Value)>::new(),
+    );
+    let reply = connection.call_method(
+        LOGIND,
+        "/org/freedesktop/login1",
+        Some("org.freedesktop.login1.Manager"),
+        "CreateSession",
+        &session,
+    )?;
+    let (_, path, _, _alive, ..): (String, OwnedObjectPath, String, OwnedFd, u32, String, u32, bool) =
+        reply.body().deserialize()?;
     let through_logind = |round: u32| -> Result {
         let light = ("leds", "tvpanel::backlight", round % 1000);
         connection.call_method(LOGIND, &path, Some("org.freedesktop.login1.Session"), "SetBrightness", &light)?;
         Ok(())
     };
-    let [set, ping, logind] = race(300, [&|round| set_brightness(&connection, round), &|_| ping(&connection), &through_logind])?;
+    let [set, ping, logind] =
+        race(300, [&|round| set_brightness(&connection, round), &|_| ping(&connection), &through_logind])?;
     println!("figure: Set {set:.2} ms, Ping {ping:.2} ms, logind {logind:.2} ms: {:.1}x faster", logind / set);
     Ok(())
 }

@@ -12,7 +12,8 @@ fn write_csv(rig: &Rig, seconds: u64) -> Result<f64> {
     let mut file = BufWriter::new(File::create(rig.folder.path().join("capture.csv"))?);
     file.write_all(b"; Samplerate: 100 kHz\nvcc,video,vbl,pwm,blon\n")?;
     for sample in 0..seconds * 100_000 {
-        let levels = [sample > 100, sample > 1500, sample > 2000, sample > 20_000 && sample % 625 < 300, sample > 60_000];
+        let levels =
+            [sample > 100, sample > 1500, sample > 2000, sample > 20_000 && sample % 625 < 300, sample > 60_000];
         let mut row = *b"0,0,0,0,0\n";
         (0..5).for_each(|column| row[column * 2] += u8::from(levels[column]));
         file.write_all(&row)?;
@@ -38,7 +39,10 @@ pub fn verify(rig: &Rig) -> Result {
         let size = write_csv(rig, seconds)?;
         let (ours, memory) = measure(rig, "tvpanelctl verify v315h1-l02 capture.csv")?;
         let (theirs, _) = measure(rig, "sigrok-cli -I csv:header=yes:samplerate=100000 -i capture.csv -O null")?;
-        println!("figure: verify on {size:.0} MB {ours:.2} s in {memory:.1} MiB, sigrok-cli {theirs:.2} s: {:.2}x", ours / theirs);
+        println!(
+            "figure: verify on {size:.0} MB {ours:.2} s in {memory:.1} MiB, sigrok-cli {theirs:.2} s: {:.2}x",
+            ours / theirs
+        );
     }
     Ok(())
 }

@@ -9,7 +9,8 @@ use crate::rig::{now, percentile, race, set_brightness, until, Rig};
 use crate::Result;
 
 /// The datasheets' least time from VCC on to lamp on, with the simulated board's 2 ms rise.
-const FLOORS: [(&str, f64); 5] = [("v315h1-l02", 502.0), ("v420h1-l03", 502.0), ("v470h1-l07", 502.0), ("v460h1-lh8", 502.0), ("lc470wuf", 202.5)];
+const FLOORS: [(&str, f64); 5] =
+    [("v315h1-l02", 502.0), ("v420h1-l03", 502.0), ("v470h1-l07", 502.0), ("v460h1-lh8", 502.0), ("lc470wuf", 202.5)];
 
 pub fn vcc_to_lamp(rig: &Rig) -> Result {
     for (panel, floor) in FLOORS {
@@ -38,12 +39,18 @@ pub fn first_edge(rig: &Rig) -> Result {
 /// How late a thread wakes that does nothing else, at the daemon's priority if that is allowed.
 fn bare_timer(stop: &AtomicBool) -> Result<Vec<f64>> {
     let thread = std::fs::read_link("/proc/thread-self")?;
-    let raised = std::process::Command::new("chrt").args(["-f", "-p", "20"]).arg(thread.file_name().unwrap_or_default()).output()?;
+    let raised = std::process::Command::new("chrt")
+        .args(["-f", "-p", "20"])
+        .arg(thread.file_name().unwrap_or_default())
+        .output()?;
     println!("real-time priority allowed: {}", raised.status.success());
     let (timer, mut late) = (TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::empty())?, Vec::new());
     while !stop.load(Ordering::Relaxed) {
         let due = now() + 21.0;
-        timer.set(Expiration::OneShot(Duration::from_secs_f64(due / 1e3).into()), TimerSetTimeFlags::TFD_TIMER_ABSTIME)?;
+        timer.set(
+            Expiration::OneShot(Duration::from_secs_f64(due / 1e3).into()),
+            TimerSetTimeFlags::TFD_TIMER_ABSTIME,
+        )?;
         timer.wait()?;
         late.push(now() - due);
     }
@@ -52,7 +59,9 @@ fn bare_timer(stop: &AtomicBool) -> Result<Vec<f64>> {
 
 /// A panel with short delays is cycled, to give many edges whose planned time is known: each minimum plus 1 ms.
 pub fn lateness(rig: &Rig) -> Result {
-    let quick = include_str!("../../../tests/data/led-wxga.toml").replace("\"150 ms\"", "\"20 ms\"").replace("\"1 s\"", "\"1 ms\"");
+    let quick = include_str!("../../../tests/data/led-wxga.toml")
+        .replace("\"150 ms\"", "\"20 ms\"")
+        .replace("\"1 s\"", "\"1 ms\"");
     std::fs::write(rig.folder.path().join("quick.toml"), quick)?;
     let (daemon, stop) = (rig.light("quick.toml")?, AtomicBool::new(false));
     let timer = std::thread::scope(|threads| -> Result<Vec<f64>> {
@@ -60,19 +69,31 @@ pub fn lateness(rig: &Rig) -> Result {
             threads.spawn(|| while !stop.load(Ordering::Relaxed) {});
             threads.spawn(|| -> Result {
                 let connection = rig.connect()?;
-                (0..).take_while(|_| !stop.load(Ordering::Relaxed)).try_for_each(|round| set_brightness(&connection, round % 1000))
+                (0..)
+                    .take_while(|_| !stop.load(Ordering::Relaxed))
+                    .try_for_each(|round| set_brightness(&connection, round % 1000))
             });
         }
         let timer = threads.spawn(|| bare_timer(&stop));
-        let cycled = (0..200).try_for_each(|_| rig.run("tvpanelctl off --wait").and_then(|()| rig.run("tvpanelctl on --wait")));
+        let cycled =
+            (0..200).try_for_each(|_| rig.run("tvpanelctl off --wait").and_then(|()| rig.run("tvpanelctl on --wait")));
         stop.store(true, Ordering::Relaxed);
         cycled.and(timer.join().map_err(|_| "the timer's thread failed")?)
     })?;
     drop(daemon);
     let mut late = Vec::new();
-    for (from, to, rising, planned) in [("vcc", "video", true, 23.0), ("video", "blon", true, 251.0), ("blon", "video", false, 21.0), ("video", "vcc", false, 11.0)] {
+    for (from, to, rising, planned) in [
+        ("vcc", "video", true, 23.0),
+        ("video", "blon", true, 251.0),
+        ("blon", "video", false, 21.0),
+        ("video", "vcc", false, 11.0),
+    ] {
         let earlier = rig.times(from, rising)?;
-        late.extend(rig.times(to, rising)?.iter().filter_map(|at| Some(at - earlier.iter().rfind(|&before| before < at)? - planned)));
+        late.extend(
+            rig.times(to, rising)?
+                .iter()
+                .filter_map(|at| Some(at - earlier.iter().rfind(|&before| before < at)? - planned)),
+        );
     }
     let (count, ours, bare) = (late.len(), percentile(late, 99), percentile(timer, 99));
     println!("figure: lateness p99 over {count} edges {ours:.3} ms, bare timer {bare:.3} ms: {:.2}x", ours / bare);

@@ -34,12 +34,17 @@ fn flood(rig: &Rig, calls: u32) -> Result {
         });
         let client = |index: u32| match index % 10 {
             0 => deaf_client(rig, calls),
-            _ => rig.connect().and_then(|connection| (0..calls).try_for_each(|round| set_brightness(&connection, (round * index) % 1001))),
+            _ => rig.connect().and_then(|connection| {
+                (0..calls).try_for_each(|round| set_brightness(&connection, (round * index) % 1001))
+            }),
         };
         let clients: Vec<_> = (0..CLIENTS).map(|index| threads.spawn(move || client(index))).collect();
         let outcomes: Vec<_> = clients.into_iter().map(|client| client.join()).collect();
         done.store(true, Ordering::Relaxed);
-        outcomes.into_iter().chain([cycler.join()]).try_for_each(|outcome| outcome.map_err(|_| "a client's thread failed")?)
+        outcomes
+            .into_iter()
+            .chain([cycler.join()])
+            .try_for_each(|outcome| outcome.map_err(|_| "a client's thread failed")?)
     })
 }
 
@@ -58,7 +63,9 @@ pub fn run(rig: &Rig) -> Result {
     let (after, seconds) = (footprint(&daemon)?, (now() - start) / 1e3);
     let last_wins = until(|| {
         let status = rig.command("tvpanelctl --json status").stdout(std::process::Stdio::piped()).output();
-        status.is_ok_and(|status| String::from_utf8_lossy(&status.stdout).contains(&format!("\"actual_brightness\": {LAST_LEVEL},")))
+        status.is_ok_and(|status| {
+            String::from_utf8_lossy(&status.stdout).contains(&format!("\"actual_brightness\": {LAST_LEVEL},"))
+        })
     });
     drop(daemon);
     println!(

@@ -24,7 +24,11 @@ impl Process {
     /// A figure from its /proc status, summed over its threads if `per_thread`.
     pub fn figure(&self, name: &str, per_thread: bool) -> Result<u64> {
         let folder = PathBuf::from(format!("/proc/{}", self.0.id()));
-        let folders = if per_thread { fs::read_dir(folder.join("task"))?.flatten().map(|task| task.path()).collect() } else { vec![folder] };
+        let folders = if per_thread {
+            fs::read_dir(folder.join("task"))?.flatten().map(|task| task.path()).collect()
+        } else {
+            vec![folder]
+        };
         let figure = |folder: &PathBuf| {
             let status = fs::read_to_string(folder.join("status")).ok()?;
             status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().nth(1)?.parse::<u64>().ok())
@@ -54,7 +58,10 @@ impl Rig {
         let folder = tempfile::tempdir()?;
         let socket = folder.path().join("bus");
         let address = format!("unix:path={}", socket.display());
-        let bus = Command::new("dbus-daemon").args(["--session", "--nofork", "--address", &address]).stderr(Stdio::null()).spawn()?;
+        let bus = Command::new("dbus-daemon")
+            .args(["--session", "--nofork", "--address", &address])
+            .stderr(Stdio::null())
+            .spawn()?;
         let bus = Process(bus);
         until(|| socket.exists())?;
         Ok(Self { programs: fs::canonicalize(programs)?, address, _bus: bus, folder })
@@ -64,7 +71,8 @@ impl Rig {
     pub fn command(&self, line: &str) -> Command {
         let mut words = line.split(' ');
         let program = words.next().unwrap_or_default();
-        let mut command = Command::new(if program.starts_with("tvpanel") { self.programs.join(program) } else { program.into() });
+        let mut command =
+            Command::new(if program.starts_with("tvpanel") { self.programs.join(program) } else { program.into() });
         command.args(words).current_dir(&self.folder).stdout(Stdio::null()).stderr(Stdio::null());
         command.env("DBUS_SESSION_BUS_ADDRESS", &self.address).env("XDG_RUNTIME_DIR", self.folder.path());
         command
@@ -98,7 +106,13 @@ impl Rig {
 }
 
 pub fn set_brightness(connection: &Connection, level: u32) -> Result {
-    connection.call_method(Some(NAME), OBJECT, Some(PROPERTIES), "Set", &(BACKLIGHT, "Brightness", Value::from(level)))?;
+    connection.call_method(
+        Some(NAME),
+        OBJECT,
+        Some(PROPERTIES),
+        "Set",
+        &(BACKLIGHT, "Brightness", Value::from(level)),
+    )?;
     Ok(())
 }
 
@@ -115,7 +129,8 @@ pub fn until(mut holds: impl FnMut() -> bool) -> Result {
 
 /// CLOCK_MONOTONIC in milliseconds, as in a trace.
 pub fn now() -> f64 {
-    nix::time::clock_gettime(nix::time::ClockId::CLOCK_MONOTONIC).map_or(0.0, |time| Duration::from(time).as_secs_f64() * 1e3)
+    nix::time::clock_gettime(nix::time::ClockId::CLOCK_MONOTONIC)
+        .map_or(0.0, |time| Duration::from(time).as_secs_f64() * 1e3)
 }
 
 pub fn percentile(mut values: Vec<f64>, percent: usize) -> f64 {

@@ -47,7 +47,11 @@ pub fn save_state(store: Arc<Store>, first: Status, on_disk: Option<Saved>) -> R
         let (mut status, mut on_disk) = (first, on_disk);
         let (mut ration, mut changed_at, mut saved_at) = (Ration::default(), None, now());
         loop {
-            let due = earliest([changed_at.map(|at| ration.due(at)), status.lit_at.map(|_| saved_at + HOURS_INTERVAL)]);
+            // A power cut must not forgive deep dimming, so a new debt does not wait its turn.
+            let owes_more = Saved::of(&status).deep_dimming_owed_seconds
+                > on_disk.map_or(0, |saved| saved.deep_dimming_owed_seconds);
+            let change_due = changed_at.map(|at| if owes_more { at } else { ration.due(at) });
+            let due = earliest([change_due, status.lit_at.map(|_| saved_at + HOURS_INTERVAL)]);
             let received = match due {
                 Some(due) if due <= now() => None,
                 Some(due) => receive_within(&statuses, due.since(now())),

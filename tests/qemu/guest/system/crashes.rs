@@ -29,9 +29,7 @@ fn a_kill_a_hang_and_an_upgrade_leave_no_edge_and_keep_the_picture() {
             assert_eq!((witness::framebuffer_id(), witness::pixel(9, 9)), (buffer, 0xff0000));
             assert_eq!((&status()["state"], &status()["actual_brightness"]), (&"on".into(), &437.into()));
         }
-        assert!(sh("cat /sys/kernel/debug/gpio")
-            .lines()
-            .any(|line| line.contains(&format!("{}blon", board.prefix)) && line.contains(" hi")));
+        assert!(board.sim.iter().all(|chip| chip.is_high("vcc") && chip.is_high("blon")));
         write(crate::board::CONFIG, &board.config);
         board.stop_and_judge(&witness, &[]);
     }
@@ -150,7 +148,7 @@ fn a_panel_that_a_bootloader_lit_is_adopted_only_if_it_is_legal() {
         let board = Board::new(V315H1, Chip::Keeps);
         let witness = board.install();
         let set = |role: &str| format!("gpioset $(gpiofind keep-{role})=1");
-        let mut video = Background::start("modetest -M vkms -s Virtual-1:1920,2008,2052,2200,1080,1084,1089,1125-60");
+        let mut video = Background::start("modetest -M vkms -s Virtual-1:1920x1080-60");
         until("video", || witness::active_mode().is_some());
         sh(&format!(
             "{}; {}; cd {PWM}; [ -d pwm0 ] || echo 0 >export; cd pwm0

@@ -10,14 +10,6 @@ use crate::witness::{self, Witness};
 
 const AS_SERVICE_USER: &str = "setpriv --reuid tvpaneld --regid tvpaneld --init-groups";
 
-/// Gives the PWM a fresh channel and another number.
-fn rebind_pwms(first: &str, second: &str) {
-    sh(&format!(
-        "cd /sys/bus/platform/drivers/pwm-gpio; echo pwm-lamp >unbind; echo pwm-decoy >unbind
-         echo {first} >bind; echo {second} >bind; udevadm settle"
-    ));
-}
-
 fn active_low_board() -> (Board, Witness) {
     let mut board = Board::new(V315H1, Chip::Resets);
     for role in ["vcc", "vbl", "blon", "sellvds", "odsel"] {
@@ -107,12 +99,13 @@ fn devices_that_come_late_are_waited_for_but_not_for_ever() {
 #[test]
 fn devices_are_found_whatever_their_numbers_and_a_fresh_pwm_is_set_up() {
     assert_ne!(witness::card(), "card0");
-    for (first, second, number) in [("pwm-lamp", "pwm-decoy", "pwmchip0"), ("pwm-decoy", "pwm-lamp", "pwmchip1")] {
+    // The decoy has another number than the usual PWM, and nothing has used it yet.
+    for device in ["pwm-decoy", "pwm-lamp"] {
         let mut board = Board::new(V315H1, Chip::Resets);
-        rebind_pwms(first, second);
-        assert!(sh(&format!("echo {PWM}")).ends_with(number));
-        let witness = board.replace("\"sim-blon\"", "{ chip = \"sim\", offset = 2 }").light();
-        assert_eq!(sh(&format!("cat {PWM}/pwm0/period")), "6250000");
+        let witness = board.replace("pwm-lamp", device).replace("\"sim-blon\"", "{ chip = \"sim\", offset = 2 }").light();
+        let channel = format!("{}/pwm0", PWM.replace("pwm-lamp", device));
+        assert_eq!(sh(&format!("cd {channel}; cat period enable")), "6250000\n1");
+        assert_ne!(sh(&format!("cat {channel}/duty_cycle")), "0");
         board.stop_and_judge(&witness, &[]);
     }
     let board = Board::new(V315H1, Chip::Resets);
@@ -124,7 +117,7 @@ fn devices_are_found_whatever_their_numbers_and_a_fresh_pwm_is_set_up() {
 /// Field case 4.
 #[test]
 fn a_supply_outside_the_limits_moves_no_line() {
-    Board::new(V315H1, Chip::Resets).replace("vcc_rise = \"2 ms\"", "vcc_rise = \"12 ms\"").install();
+    Board::new(V315H1, Chip::Keeps).replace("vcc_rise = \"2 ms\"", "vcc_rise = \"12 ms\"").install();
     assert_mentions(&refused("tvpaneld"), &["tvpanel.toml:9:", "T1", "0.5 ms to 10 ms"]);
     assert_eq!(witness::events().len(), 0);
 }
@@ -144,7 +137,7 @@ fn a_pwm_left_at_another_period_reaches_160_hz() {
 #[test]
 fn pwm_files_that_become_writable_late_are_waited_for_and_others_are_named() {
     let mut board = Board::new(V315H1, Chip::Resets);
-    rebind_pwms("pwm-decoy", "pwm-lamp");
+    attempt(&format!("cd {PWM}; echo 0 >unexport; udevadm settle"));
     let witness = board.set("", "wait_for_devices = \"500 ms\"").install();
     sh("udevadm control --stop-exec-queue");
     let (started, never) = attempt(&format!("{AS_SERVICE_USER} tvpaneld"));
@@ -181,7 +174,7 @@ fn an_inverted_pwm_idles_enabled_at_duty_0() {
 /// Field case 12.
 #[test]
 fn a_compositor_that_holds_the_card_gets_a_message_and_no_lamp() {
-    let witness = Board::new(V315H1, Chip::Resets).set("", "wait_for_devices = \"0 s\"").install();
+    let witness = Board::new(V315H1, Chip::Keeps).set("", "wait_for_devices = \"0 s\"").install();
     sh("tvpanelctl doctor");
     let mut compositor = Background::start("modetest -M vkms -s Virtual-1:1024x768");
     until("the compositor to be master after the probe", || witness::active_mode().is_some());

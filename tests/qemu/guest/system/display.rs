@@ -7,7 +7,7 @@ use crate::shell::{assert_mentions, attempt, pause, refused, sh, until};
 use crate::witness::{self, pixel};
 
 const ORANGE: u32 = 0xff8000;
-const LEGAL_MODE: &str = "1920,2008,2052,2200,1080,1084,1089,1125-60";
+const LEGAL_MODE: &str = "1920x1080-60";
 
 fn lessee() -> Background {
     let client = Background::start("/payload/lease");

@@ -36,15 +36,21 @@ pub fn event(signal: &Message) -> Option<Event> {
     }
 }
 
-async fn inhibit(connection: &Connection) -> Option<OwnedFd> {
-    let request = ("sleep:shutdown", "tvpaneld", "The panel must power down in order", "delay");
-    let reply =
-        connection.call_method(Some(LOGIND), "/org/freedesktop/login1", Some(MANAGER), "Inhibit", &request).await;
-    let lock = reply.and_then(|reply| reply.body().deserialize());
-    lock.map_err(|error| {
-        log::info(format_args!("no logind inhibitor, so suspend relies on tvpanel-sleep.service: {error}"))
-    })
-    .ok()
+/// One lock for each, since logind asks polkit about the wrong action when a request names both.
+async fn inhibit(connection: &Connection) -> Vec<OwnedFd> {
+    let mut locks = Vec::new();
+    for what in ["sleep", "shutdown"] {
+        let request = (what, "tvpaneld", "The panel must power down in order", "delay");
+        let reply = connection.call_method(Some(LOGIND), "/org/freedesktop/login1", Some(MANAGER), "Inhibit", &request);
+        match reply.await.and_then(|reply| reply.body().deserialize()) {
+            Ok(lock) => locks.push(lock),
+            Err(error) => {
+                log::info(format_args!("no logind inhibitor, so suspend relies on tvpanel-sleep.service: {error}"));
+                break;
+            }
+        }
+    }
+    locks
 }
 
 pub async fn follow(server: &Server, connection: &Connection, events: Receiver<Event>) -> zbus::Result<()> {
@@ -54,7 +60,7 @@ pub async fn follow(server: &Server, connection: &Connection, events: Receiver<E
     ] {
         ask_bus(connection, "AddMatch", &rule).await?;
     }
-    let mut lock = inhibit(connection).await;
+    let mut locks = inhibit(connection).await;
     while let Ok(event) = events.recv().await {
         if event != Event::LogindStarted {
             server.ask(Command::Request(Request::Hold(event == Event::GoingDown))).await.ok();
@@ -63,9 +69,9 @@ pub async fn follow(server: &Server, connection: &Connection, events: Receiver<E
             while !matches!(server.status.borrow().state, State::Off | State::Fault) && events.is_empty() {
                 Timer::after(Duration::from_millis(10)).await;
             }
-            drop(lock.take());
+            locks.clear();
         } else {
-            lock = inhibit(connection).await;
+            locks = inhibit(connection).await;
         }
     }
     Ok(())
