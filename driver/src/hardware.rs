@@ -2,8 +2,8 @@
 
 use alloc::vec::Vec;
 
-use embedded_hal::digital::OutputPin;
-use embedded_hal::pwm::SetDutyCycle;
+use embedded_hal::digital::{self, OutputPin};
+use embedded_hal::pwm::{self, SetDutyCycle};
 
 use crate::board::Ownership;
 use crate::mode::Mode;
@@ -41,6 +41,10 @@ pub enum Failure<L, P, V> {
     Video(V),
 }
 
+/// The [`Failure`] of these devices.
+pub type FailureOf<L, P, V> =
+    Failure<<L as digital::ErrorType>::Error, <P as pwm::ErrorType>::Error, <V as Video>::Error>;
+
 /// The devices of one board.
 #[derive(Debug)]
 pub struct Hardware<L, P, V> {
@@ -59,7 +63,7 @@ impl<L: OutputPin, P: SetDutyCycle, V: Video> Hardware<L, P, V> {
         plan: &Plan,
         action: Action,
         mut moved: impl FnMut(Signal, Duty),
-    ) -> Result<(), Failure<L::Error, P::Error, V::Error>> {
+    ) -> Result<(), FailureOf<L, P, V>> {
         let (stage, rising) = (action.edge.stage, action.edge.rising);
         let exclusive = plan.board().ownership == Ownership::Exclusive;
         let gated = plan.board().has_gate;

@@ -14,10 +14,13 @@ use crate::require;
 use crate::rules::{Interval, Rules, Stages};
 use crate::schedule::{Margins, Scheduler};
 use crate::signal::{Edge, PerEdge, PinSet, Signal, Stage};
-use crate::units::{Duty, Hertz, Instant, Time};
+use crate::units::{Duty, Hertz, Instant, Time, Volts};
 
 /// Fast enough for a small filter to smooth, slow enough for fine steps.
 const ANALOG_CARRIER: Hertz = Hertz::from_khz(20);
+
+/// Keeps the PWM's rounding from crossing an analogue input's limit.
+const ANALOG_MARGIN: Volts = Volts(5);
 
 /// A panel on a board, known to be possible within every limit.
 #[derive(Clone, Debug, PartialEq)]
@@ -154,7 +157,8 @@ impl Plan {
             return None;
         };
         let lowest = self.panel.lamp.lowest_duty.value.as_f64();
-        let [dimmest, brightest] = [input.min, input.typ].map(|volts| f64::from(volts.0) / f64::from(full_scale.0));
+        let full = input.typ.min(Volts(input.max.0 - ANALOG_MARGIN.0));
+        let [dimmest, brightest] = [input.min, full].map(|volts| f64::from(volts.0) / f64::from(full_scale.0));
         Some((lowest, dimmest, (brightest - dimmest) / (1.0 - lowest)))
     }
 

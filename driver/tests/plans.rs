@@ -132,13 +132,13 @@ fn a_board_that_cannot_keep_the_limits_is_refused() {
         (V420H1, |_, settings| settings.mapping = Mapping::Jeida, &["display.mapping", "vesa"]),
         (V460H1, |_, settings| settings.bits = 8, &["display.bits", "10"]),
         (V315H1, |_, settings| settings.rotated = true, &["display.rotation"]),
-        (V315H1, |board, _| drop(board.pins.insert("rpf".into(), Wiring::Driven)), &["lines.rpf", "sellvds"]),
+        (V315H1, |board, _| board.pins.extend([("rpf".into(), Wiring::Driven)]), &["lines.rpf", "sellvds"]),
         (
             V315H1,
-            |board, _| drop(board.pins.insert("odsel".into(), Wiring::Strapped(Level::High))),
+            |board, _| board.pins.extend([("odsel".into(), Wiring::Strapped(Level::High))]),
             &["straps.odsel", "60 Hz"],
         ),
-        (V420H1, |board, _| drop(board.pins.insert("odsel2".into(), Wiring::Strapped(Level::High))), &["reserved"]),
+        (V420H1, |board, _| board.pins.extend([("odsel2".into(), Wiring::Strapped(Level::High))]), &["reserved"]),
         (V420H1, |board, _| board.pins.clear(), &["sel is not connected"]),
         (V315H1, |board, _| board.deep_dimming = true, &["deep_dimming"]),
         (V315H1, |board, _| board.pwm_frequency = Some(hz(200.0)), &["150 Hz to 170 Hz", "FB"]),
@@ -199,9 +199,9 @@ fn the_lg_dims_at_its_frame_rate_and_the_others_at_160_hz() {
 }
 
 #[test]
-fn analogue_dimming_spans_0_to_3_volts() {
+fn analogue_dimming_spans_0_v_to_just_under_the_limit() {
     let plan = plan(&V420H1, |board, _| board.dimming = Dimming::Analog { full_scale: Volts(3300) });
-    for (lamp, volts) in [(0.2, 0.0), (0.6, 1.5), (1.0, 3.0)] {
+    for (lamp, volts) in [(0.2, 0.0), (0.6, 1.4975), (1.0, 2.995)] {
         let output = plan.pwm_output(Duty::from_f64(lamp));
         assert!((output.as_f64() * 3.3 - volts).abs() < 1e-4, "{lamp}: {output}");
         assert!((plan.lamp_duty(output).as_f64() - lamp).abs() < 1e-4);

@@ -151,6 +151,7 @@ fn csv_as_spreadsheets_save_it_gives_the_same_result() {
         format!("Bench capture, 3 May,,\n,,,,,,\n\n{},,,,,,\n", csv.replace('\n', ",\n\n")),
         format!("sep=;\n{}", csv.replace(',', ";")),
         quoted.concat(),
+        csv.lines().map(|line| format!("a note,,{line}\n")).collect::<Vec<_>>().concat(),
     ];
     for variant in encodings(&csv).into_iter().chain(variants.map(String::into_bytes)) {
         assert_eq!(judge(&variant, ""), clean, "{}", String::from_utf8_lossy(&variant[..80]));
@@ -177,6 +178,7 @@ fn a_recording_that_cannot_be_judged_says_why() {
         ("vcc,video\n0,1\n".into(), &["--sample-rate"]),
         ("Time [s],vcc\r\n\r\n0,1\r\n1,3.3\r\n".into(), &["capture:4:", "--threshold"]),
         ("Time [s],vcc,video\n0,0,0\n1,1\n".into(), &["capture:3:", "short"]),
+        ("Time [s],vcc\n#N/A,0\n1,1\n".into(), &["capture:2:", "#N/A"]),
         ("Time [s],vcc,VCC\n0,0,0\n".into(), &["both vcc"]),
         ("$var wire 1 ! vcc $end $enddefinitions $end\n".into(), &["$timescale"]),
         ("x-1 [0] 1.0: gpio_value: 512 set 1\n".into(), &["--map vcc=512"]),

@@ -41,7 +41,7 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 pub fn as_utf8<'a>(mut source: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
     let mut start = Vec::new();
     source.by_ref().take(3).read_to_end(&mut start)?;
-    let (mark, unit): (usize, Option<fn([u8; 2]) -> u16>) = match start[..] {
+    let (mark, unit): (usize, Option<ByteOrder>) = match start[..] {
         [0xef, 0xbb, 0xbf] => (3, None),
         [0xff, 0xfe, ..] => (2, Some(u16::from_le_bytes)),
         [0xfe, 0xff, ..] => (2, Some(u16::from_be_bytes)),
@@ -56,9 +56,11 @@ pub fn as_utf8<'a>(mut source: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>>
     })
 }
 
+type ByteOrder = fn([u8; 2]) -> u16;
+
 struct Utf16<R> {
     bytes: R,
-    unit: fn([u8; 2]) -> u16,
+    unit: ByteOrder,
     decoded: io::Cursor<String>,
 }
 

@@ -113,7 +113,11 @@ fn lamp(panel: &Panel) -> Result<(), Invalid> {
     require!((Duty(1000)..=Duty(900_000)).contains(&lowest), "lamp.lowest_duty", "give 0.1 % to 90 %");
     if let Some(analog) = &lamp.analog {
         ordered(analog, "lamp.analog")?;
-        require!(analog.min < analog.typ, "lamp.analog", "typ, which gives full duty, must be above min");
+        require!(
+            analog.typ.0 - analog.min.0 >= 100,
+            "lamp.analog",
+            "typ, which gives full duty, must be 0.1 V or more above min"
+        );
     }
     if let Some(deep) = &lamp.deep_dimming {
         let deeper = (Duty(1000)..lowest).contains(&deep.lowest_duty.value);

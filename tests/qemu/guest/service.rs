@@ -5,10 +5,10 @@ use std::process::{Child, Command, Stdio};
 use std::sync::Mutex;
 
 use crate::board::PWM;
-use crate::shell::{attempt, read, sh, until};
+use crate::shell::{attempt, now, read, sh, until};
 
 pub const OBJECT: &str = "io.tvpanel1 /io/tvpanel1/panels/main";
-static LOG_CURSOR: Mutex<String> = Mutex::new(String::new());
+static RESET_AT: Mutex<f64> = Mutex::new(0.0);
 
 /// Stops the service, and forgets all that it has kept.
 pub fn reset() {
@@ -17,15 +17,15 @@ pub fn reset() {
          rm -f /run/tvpanel/* /var/lib/tvpanel/*
          for pwm in {PWM}; do echo 0 >$pwm/pwm0/duty_cycle; echo 0 >$pwm/pwm0/enable; echo normal >$pwm/pwm0/polarity; done"
     ));
-    *LOG_CURSOR.lock().unwrap() =
-        attempt("journalctl --sync; journalctl -n 0 -q --show-cursor").1.replace("-- cursor: ", "");
+    *RESET_AT.lock().unwrap() = now();
 }
 
 /// What the daemon has logged since the last [`reset`].
 pub fn log() -> String {
-    let cursor = LOG_CURSOR.lock().unwrap().clone();
-    let since = if cursor.is_empty() { String::new() } else { format!("--after-cursor='{cursor}'") };
-    sh(&format!("journalctl --sync; journalctl -q -o cat -t tvpaneld {since}"))
+    let since = *RESET_AT.lock().unwrap() / 1e3;
+    let time = |line: &str| line.trim_start_matches(['[', ' ']).split(']').next()?.parse::<f64>().ok();
+    let journal = sh("journalctl --sync; journalctl -q -o short-monotonic -t tvpaneld");
+    journal.lines().filter(|line| time(line) >= Some(since)).collect::<Vec<_>>().join("\n")
 }
 
 /// Null while the daemon cannot be reached.
@@ -63,7 +63,7 @@ pub struct Background {
 
 impl Background {
     pub fn start(command: &str) -> Self {
-        let log = format!("/run/background-{}", crate::shell::now());
+        let log = format!("/run/background-{}", now());
         let child = Command::new("bash")
             .args(["-c", &format!("exec {command} >{log} 2>&1")])
             .stdin(Stdio::piped())

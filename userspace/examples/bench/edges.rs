@@ -66,7 +66,11 @@ pub fn lateness(rig: &Rig) -> Result {
     let (daemon, stop) = (rig.light("quick.toml")?, AtomicBool::new(false));
     let timer = std::thread::scope(|threads| -> Result<Vec<f64>> {
         for _ in 0..std::thread::available_parallelism()?.get() {
-            threads.spawn(|| while !stop.load(Ordering::Relaxed) {});
+            threads.spawn(|| {
+                while !stop.load(Ordering::Relaxed) {
+                    std::hint::spin_loop()
+                }
+            });
             threads.spawn(|| -> Result {
                 let connection = rig.connect()?;
                 (0..)

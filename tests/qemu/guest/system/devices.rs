@@ -102,7 +102,8 @@ fn devices_are_found_whatever_their_numbers_and_a_fresh_pwm_is_set_up() {
     // The decoy has another number than the usual PWM, and nothing has used it yet.
     for device in ["pwm-decoy", "pwm-lamp"] {
         let mut board = Board::new(V315H1, Chip::Resets);
-        let witness = board.replace("pwm-lamp", device).replace("\"sim-blon\"", "{ chip = \"sim\", offset = 2 }").light();
+        let witness =
+            board.replace("pwm-lamp", device).replace("\"sim-blon\"", "{ chip = \"sim\", offset = 2 }").light();
         let channel = format!("{}/pwm0", PWM.replace("pwm-lamp", device));
         assert_eq!(sh(&format!("cd {channel}; cat period enable")), "6250000\n1");
         assert_ne!(sh(&format!("cat {channel}/duty_cycle")), "0");

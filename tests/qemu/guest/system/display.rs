@@ -11,7 +11,8 @@ const LEGAL_MODE: &str = "1920x1080-60";
 
 fn lessee() -> Background {
     let client = Background::start("/payload/lease");
-    until("the client's picture", || client.output().contains("drawing"));
+    until("the client's picture", || !client.output().is_empty());
+    assert_mentions(&client.output(), &["drawing"]);
     assert_eq!(pixel(100, 100), ORANGE);
     client
 }
@@ -134,9 +135,11 @@ fn with_the_kernel_owning_vcc_the_daemon_moves_only_the_inverter() {
     let compositor = Background::start(&format!("modetest -M vkms -s Virtual-1:{LEGAL_MODE}"));
     until_state("on");
     assert_mentions(&refused("tvpanelctl pattern red"), &["compositor"]);
-    let switches = || sh(&format!("grep -h ^voluntary /proc/{}/status", service::pid()));
-    let (before, _) = (switches(), pause(1000));
-    assert_eq!(switches(), before, "running video is not polled");
+    let wake_ups = || sh(&format!("grep ^voluntary /proc/{}/status | cut -f2", service::pid())).parse::<u32>().unwrap();
+    let (start, before) = (crate::shell::now(), wake_ups());
+    pause(2000);
+    let woken = f64::from(wake_ups() - before);
+    assert!(woken <= 1.0 + (crate::shell::now() - start) / 1000.0, "only the watchdog may wake it, not {woken} polls");
     drop(compositor);
     stop_video();
     until("the inverter to go", || witness.is_dark());

@@ -61,7 +61,7 @@ fn analogue_dimming_stays_under_its_voltage_limit() {
     let mut board = Board::new(V420H1, Chip::Resets);
     let witness = board.set("pwm", "analog_full_scale = \"3.3 V\"\nfrequency = \"1 kHz\"").light();
     sh("tvpanelctl set 100%");
-    until("3 V", || witness.level("pwm") * 3.3 > 2.999);
+    until("3 V", || witness.level("pwm") * 3.3 > 2.99);
     assert!(
         witness.edges().iter().all(|edge| edge.1 != "sel" && (edge.1 != "pwm" || edge.2 * 3.3 <= 3.0)),
         "{:?}",

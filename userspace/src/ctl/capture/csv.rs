@@ -56,46 +56,58 @@ fn time_unit(heading: &str) -> Option<Result<f64>> {
     }
 }
 
+/// A comment's text. A cell such as `#N/A` is no comment.
+fn remark(row: &[u8]) -> Option<&[u8]> {
+    match row.strip_prefix(b"\"").unwrap_or(row) {
+        [b';' | b'#', b' ', text @ ..] | [b'M', b'E', b'T', b'A', text @ ..] => Some(text),
+        _ => None,
+    }
+}
+
+fn headings(row: &[u8]) -> Vec<String> {
+    cells(row, separator(row)).map(|cell| String::from_utf8_lossy(cell).into()).take(MOST_CHANNELS + 1).collect()
+}
+
 /// What the rows before the first sample say.
 #[derive(Default)]
 struct Preamble {
     sample_rate: Option<Hertz>,
     /// From sigrok's comment, as its heading may say only "logic".
     channels: Vec<String>,
-    heading: Vec<u8>,
+    headings: Vec<String>,
 }
 
 impl Preamble {
-    fn take(&mut self, row: &[u8]) {
-        let text = String::from_utf8_lossy(row);
-        let remark = text.trim_start_matches('"').strip_prefix([';', '#']).or(text.strip_prefix("META"));
-        let Some(remark) = remark else { return self.heading = row.into() };
-        let Some((key, value)) = remark.split_once(':') else { return };
+    fn take_remark(&mut self, remark: &[u8]) {
+        let text = String::from_utf8_lossy(remark);
+        let Some((key, value)) = text.split_once(':') else { return };
         let value = value.trim_matches([' ', ',', ';', '\t', '"']);
         match key.trim().to_ascii_lowercase() {
             key if key == "samplerate" => {
-                self.sample_rate = value.parse().or_else(|_| format!("{value} Hz").parse()).ok()
+                self.sample_rate = value.parse().or_else(|_| format!("{value} Hz").parse()).ok();
             }
-            key if key.starts_with("channels") => {
-                self.channels =
-                    value.split([',', ';', '\t']).map(|name| name.trim_matches([' ', '"']).into()).collect();
-            }
+            key if key.starts_with("channels") => self.channels = headings(value.as_bytes()),
             _ => {}
         }
     }
-}
 
-struct Table {
-    separator: u8,
-    /// Whether the first column is the time.
-    timed: bool,
-    step: Step,
-    signals: Vec<Option<Signal>>,
-    samples: Samples,
-    rows: u64,
-    /// The last row's levels as they were written. Most rows repeat them.
-    levels: Vec<u8>,
-    repeats: u64,
+    /// Whether `row` is the first sample, and not a title or the heading.
+    fn ends_before(&self, row: &[u8], feed: &Feed) -> bool {
+        let names_a_signal = self.headings.iter().any(|name| feed.signal_of(name).is_some());
+        let is_numbers = || cells(row, separator(row)).all(|cell| cell.is_empty() || number(cell).is_some());
+        names_a_signal || (self.headings.len() + self.channels.len() > 0 && is_numbers())
+    }
+
+    /// The name of each column of the row `first`.
+    fn names(self, first: &[u8]) -> Vec<String> {
+        let is_named = self.headings.iter().any(|name| self.channels.contains(name));
+        if is_named || self.channels.is_empty() {
+            return self.headings;
+        }
+        let has_time = cells(first, separator(first)).filter(|cell| !cell.is_empty()).count() > self.channels.len();
+        let time = self.headings.into_iter().next().filter(|heading| time_unit(heading).is_some());
+        has_time.then(|| time.unwrap_or("time".into())).into_iter().chain(self.channels).collect()
+    }
 }
 
 enum Step {
@@ -105,123 +117,112 @@ enum Step {
     Row(f64),
 }
 
+struct Table {
+    separator: u8,
+    time_column: Option<usize>,
+    step: Step,
+    /// For each column.
+    signals: Vec<Option<Signal>>,
+    samples: Samples,
+    rows: u64,
+    /// The last row as it was written, less a time in front. Most rows repeat it.
+    levels: Vec<u8>,
+    repeats: u64,
+}
+
 impl Table {
     fn new(preamble: Preamble, first: &[u8], feed: &mut Feed) -> Result<Self> {
-        let separator = separator(first);
-        let mut names: Vec<String> =
-            cells(&preamble.heading, separator).map(|cell| String::from_utf8_lossy(cell).into()).collect();
-        let columns = cells(first, separator).filter(|cell| !cell.is_empty()).count();
-        if columns.max(names.len()) > MOST_CHANNELS {
+        let rate = feed.options.sample_rate.or(preamble.sample_rate).map(|rate| Step::Row(1e9 / rate.as_f64()));
+        let names = preamble.names(first);
+        if names.len() > MOST_CHANNELS {
             bail!("there are over {MOST_CHANNELS} columns; export fewer");
         }
-        let unit = names.first().and_then(|heading| time_unit(heading));
-        let timed = unit.is_some() || (!preamble.channels.is_empty() && columns == preamble.channels.len() + 1);
-        names.drain(..usize::from(timed).min(names.len()));
-        names.truncate(names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1));
-        let is_unnamed =
-            names.len() + usize::from(timed) != columns || names.iter().all(|name| name.eq_ignore_ascii_case("logic"));
-        if is_unnamed && !preamble.channels.is_empty() {
-            names = preamble.channels;
-        }
-        if names.len() + usize::from(timed) != columns {
-            bail!(
-                "the heading names {} columns, and this row has {columns}; give every column a name",
-                names.len() + usize::from(timed)
-            );
-        }
-        let rate = feed.options.sample_rate.or(preamble.sample_rate).map(|rate| Step::Row(1e9 / rate.as_f64()));
+        let signals = feed.signals_of(&names)?;
+        let unclaimed = names.iter().enumerate().filter(|&(column, _)| signals[column].is_none());
+        let (time_column, unit) =
+            unclaimed.filter_map(|(column, name)| Some((column, time_unit(name)?))).next().unzip();
         let step = match (unit, rate) {
             (Some(Ok(unit)), _) => Step::Unit(unit),
             (_, Some(rate)) => rate,
             (Some(Err(error)), None) => return Err(error),
-            (None, None) => bail!(
-                "there is no time column and no sample rate; head the first column \"Time [s]\", or give --sample-rate"
-            ),
+            (None, None) => bail!("there is no time column; head one \"Time [s]\", or give --sample-rate"),
         };
-        let signals = feed.signals_of(&names)?;
-        Ok(Self {
-            separator,
-            timed,
-            step,
-            samples: Samples::begin(feed, &signals),
-            signals,
-            rows: 0,
-            levels: Vec::new(),
-            repeats: 0,
-        })
+        let (separator, samples) = (separator(first), Samples::begin(feed, &signals));
+        Ok(Self { separator, time_column, step, signals, samples, rows: 0, levels: Vec::new(), repeats: 0 })
     }
 
     fn take(&mut self, row: &[u8], feed: &mut Feed) -> Result<()> {
-        let time_length = match (self.timed, row) {
-            (false, _) => 0,
-            (true, [b'"', rest @ ..]) => rest.iter().position(|&byte| byte == b'"').map_or(row.len(), |end| end + 2),
-            (true, _) => row.iter().position(|&byte| byte == self.separator).unwrap_or(row.len()),
-        };
-        let (time, levels) = row.split_at(time_length);
-        let nanos = match self.step {
-            Step::Row(step) => self.rows as f64 * step,
-            Step::Unit(unit) => {
-                let time = cells(time, self.separator).next().and_then(number);
-                unit * time.ok_or_else(|| error!("the time is not a number; export times as seconds from the start"))?
+        let nanos = match (&self.step, self.time_column) {
+            (Step::Unit(unit), Some(column)) => {
+                let cell = cells(row, self.separator).nth(column).unwrap_or_default();
+                unit * number(cell).ok_or_else(|| error!("the time {} is not a number; mend it", quote(cell)))?
             }
+            (Step::Row(step) | Step::Unit(step), _) => self.rows as f64 * step,
         };
-        self.rows += 1;
-        let repeats = levels == self.levels && self.rows > 1;
-        self.repeats += u64::from(repeats);
-        if !repeats {
+        let time_length = row.iter().position(|&byte| byte == self.separator).filter(|_| self.time_column == Some(0));
+        let levels = &row[time_length.unwrap_or(0)..];
+        if levels == self.levels {
+            self.repeats += 1;
+        } else {
             levels.clone_into(&mut self.levels);
-            let mut cells = cells(levels, self.separator).skip(self.timed.into());
-            for signal in &self.signals {
-                let cell = cells.next().ok_or_else(|| error!("this row is short; mend or delete it"))?;
-                if let Some(signal) = *signal {
-                    self.samples.set(signal, Some(level(cell, feed.options.threshold)?));
-                }
-            }
-            if cells.any(|cell| !cell.is_empty()) {
-                bail!("this row has more columns than the heading; with commas between columns, write a decimal point");
-            }
+            self.set_levels(row, feed.options.threshold)?;
         }
+        self.rows += 1;
         self.samples.commit(nanos.round() as i128, feed)
     }
+
+    fn set_levels(&mut self, row: &[u8], threshold: Option<f64>) -> Result<()> {
+        let mut cells = cells(row, self.separator);
+        for signal in &self.signals {
+            match (*signal, cells.next()) {
+                (None, _) => {}
+                (Some(signal), Some(cell)) => self.samples.set(signal, Some(level(cell, threshold)?)),
+                (Some(_), None) => bail!("this row is short; mend or delete it"),
+            }
+        }
+        if cells.any(|cell| !cell.is_empty()) {
+            bail!("this row has more columns than the heading; with commas between columns, write a decimal point");
+        }
+        Ok(())
+    }
+}
+
+fn quote(cell: &[u8]) -> String {
+    format!("{:?}", String::from_utf8_lossy(&cell[..cell.len().min(20)]))
 }
 
 fn level(cell: &[u8], threshold: Option<f64>) -> Result<bool> {
     match (number(cell), threshold) {
         (Some(volts), Some(threshold)) => Ok(volts >= threshold),
         (Some(level), None) if level == 0.0 || level == 1.0 => Ok(level == 1.0),
-        _ => bail!(
-            "{:?} is not 0 or 1; for voltages, give --threshold",
-            String::from_utf8_lossy(&cell[..cell.len().min(20)])
-        ),
+        (Some(_), None) => bail!("{} is not 0 or 1; for voltages, give --threshold", quote(cell)),
+        (None, _) => bail!("the level {} is not a number; mend it", quote(cell)),
     }
-}
-
-fn is_sample(row: &[u8]) -> bool {
-    cells(row, separator(row)).all(|cell| cell.is_empty() || number(cell).is_some())
 }
 
 pub fn read(lines: &mut Lines, feed: &mut Feed) -> Result<Instant> {
     let (mut preamble, mut table) = (Preamble::default(), None);
     for _ in 0..LONGEST_PREAMBLE {
-        match lines.next()? {
-            Some(row) if is_blank(row) => {}
-            Some(row) if is_sample(row) && (!preamble.heading.is_empty() || !preamble.channels.is_empty()) => {
+        let Some(row) = lines.next()? else { break };
+        match remark(row) {
+            _ if is_blank(row) => {}
+            Some(remark) => preamble.take_remark(remark),
+            None if preamble.ends_before(row, feed) => {
                 table.insert(Table::new(preamble, row, feed)?).take(row, feed)?;
                 break;
             }
-            Some(row) => preamble.take(row),
-            None => break,
+            None => preamble.headings = headings(row),
         }
     }
     let Some(mut table) = table else {
-        bail!("this is not JSON Lines, ftrace text or VCD, nor CSV with a heading and rows of numbers; export it as one of those");
+        bail!("this has no samples as JSON Lines, ftrace text, VCD or CSV with a heading; export it as one of those");
     };
     while let Some(row) = lines.next()? {
-        if !is_blank(row) && !matches!(row, [b';' | b'#', ..]) {
+        if !is_blank(row) && remark(row).is_none() {
             table.take(row, feed)?;
         }
     }
-    if table.timed && matches!(table.step, Step::Row(_)) && table.repeats < table.rows / 2 {
+    if table.time_column.is_some() && matches!(table.step, Step::Row(_)) && table.repeats < table.rows / 2 {
         bail!("repeated rows seem to be left out, and the time column has no unit; export without dedup, or as VCD");
     }
     Ok(table.samples.finish(feed))

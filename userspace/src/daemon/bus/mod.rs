@@ -150,7 +150,17 @@ impl Server {
             future::pending().await
         };
         let serve = self.serve(connection, MessageStream::from(connection), Some(&logind_events));
-        let result = bus::drive(connection, future::or(async { Ok(serve.await) }, register)).await;
+        let result = bus::drive(
+            connection,
+            future::or(
+                async {
+                    serve.await;
+                    Ok(())
+                },
+                register,
+            ),
+        )
+        .await;
         self.forget(connection);
         result
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use drm::control::{
     self, atomic::AtomicModeReq, crtc, plane, AtomicCommitFlags, Device as _, PlaneType, RawResourceHandle,
 };
+use nix::fcntl::{fcntl, FcntlArg, OFlag};
 use tvpanel_driver::mode::Mode;
 use tvpanel_driver::plan::Plan;
 
@@ -206,6 +207,8 @@ impl Screen {
         let objects = [self.connector.handle, self.crtc.handle, self.plane.handle];
         let (_, descriptor) =
             self.card.node.create_lease(&objects, libc::O_CLOEXEC as u32).context("cannot make a lease")?;
+        // A lease starts as a copy of our descriptor, which does not block; applications expect theirs to.
+        fcntl(&descriptor, FcntlArg::F_SETFL(OFlag::empty())).context("cannot set the lease up")?;
         let lease = self.lease.insert(Lease { descriptor, process, revoked: false });
         lease.descriptor.try_clone().context("cannot copy the lease")
     }
