@@ -11,7 +11,7 @@ use drm::{ClientCapability, Device as _};
 use tvpanel_driver::mode::{Axis, Mode};
 
 use crate::error::{Context, Error, Result};
-use crate::linux::{entries, file_name};
+use crate::linux::{attribute, entries, file_name};
 
 const CLASS: &str = "/sys/class/drm";
 
@@ -48,19 +48,29 @@ impl Location {
 
     /// One of the connector's sysfs attributes.
     pub fn attribute(&self, name: &str) -> Option<String> {
-        crate::linux::attribute(&Path::new(CLASS).join(format!("{}-{}", self.card, self.connector)).join(name)).ok()
+        attribute(&Path::new(CLASS).join(format!("{}-{}", self.card, self.connector)).join(name)).ok()
     }
 
     /// A warning, if the kernel's own console can start video on this card.
     pub fn fbdev_warning(&self) -> Option<String> {
-        let has_fbdev = !entries(&Path::new(CLASS).join(&self.card).join("device/graphics"), "fb").is_empty();
-        has_fbdev.then(|| {
+        let has_node = !entries(&Path::new(CLASS).join(&self.card).join("device/graphics"), "fb").is_empty();
+        (has_node || emulates_fbdev()).then(|| {
             format!(
                 "fbdev emulation is on for {}, so the kernel sends video to the unpowered panel whenever the daemon \
                  is not running; boot with drm_kms_helper.fbdev_emulation=0",
                 self.card
             )
         })
+    }
+}
+
+/// A kernel without `CONFIG_FB_DEVICE` shows no fb node. Only root can read the switch; others can see its console.
+fn emulates_fbdev() -> bool {
+    let is_on_fbdev =
+        |console: &PathBuf| attribute(&console.join("name")).is_ok_and(|name| name.contains("frame buffer"));
+    match attribute(Path::new("/sys/module/drm_kms_helper/parameters/fbdev_emulation")) {
+        Ok(switch) => switch == "Y",
+        Err(_) => entries(Path::new("/sys/class/vtconsole"), "vtcon").iter().any(is_on_fbdev),
     }
 }
 
