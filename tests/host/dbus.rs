@@ -1,6 +1,6 @@
 //! The D-Bus interface, through other people's tools.
 
-use crate::harness::{assert_mentions, shipped, until, Process, Scratch, OBJECT};
+use crate::harness::{assert_mentions, pause, shipped, until, Process, Scratch, OBJECT};
 
 fn lit_on_a_bus() -> (Scratch, [Process; 2]) {
     let scratch = Scratch::new();
@@ -88,4 +88,21 @@ fn every_change_of_state_is_announced() {
     let output = scratch.read("monitor.out");
     let states: Vec<_> = output.split("'State': <'").skip(1).filter_map(|rest| rest.split('\'').next()).collect();
     assert_eq!(states[..3], ["stopping", "off", "starting"]);
+}
+
+#[test]
+fn no_thread_polls_while_the_daemon_is_idle_on_a_bus() {
+    let (_scratch, [daemon, _bus]) = lit_on_a_bus();
+    let wake_ups = || -> Vec<String> {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", daemon.0.id())).unwrap().flatten();
+        let statuses = threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("status")).ok());
+        statuses
+            .filter_map(|status| status.lines().find(|line| line.starts_with("voluntary")).map(Into::into))
+            .collect()
+    };
+    until("a stretch in which no thread wakes", || {
+        let before = wake_ups();
+        pause(1500);
+        !before.is_empty() && wake_ups() == before
+    });
 }
