@@ -3,13 +3,14 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
 
 use nix::sys::signal::{kill, Signal};
 use nix::unistd::Pid;
 use serde_json::Value as Json;
 
 use crate::datasheet::{self, Edge, Sheet};
+use crate::expect::comes_true;
+pub use crate::expect::{assert_mentions, pause};
 
 pub const CTL: &str = env!("CARGO_BIN_EXE_tvpanelctl");
 pub const OBJECT: &str = "io.tvpanel1 /io/tvpanel1/panels/main";
@@ -23,23 +24,8 @@ pub fn shipped(path: &str) -> String {
 }
 
 #[track_caller]
-pub fn assert_mentions(text: &str, words: &[&str]) {
-    for word in words {
-        assert!(text.contains(word), "{word:?} is not in: {text}");
-    }
-}
-
-pub fn pause(millis: u64) {
-    std::thread::sleep(Duration::from_millis(millis));
-}
-
-#[track_caller]
-pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !holds() {
-        assert!(start.elapsed() < Duration::from_secs(40), "waited in vain for {what}");
-        pause(10);
-    }
+pub fn until(what: &str, holds: impl FnMut() -> bool) {
+    assert!(comes_true(10, holds), "waited in vain for {what}");
 }
 
 /// The same text as other editors and systems save it.

@@ -2,6 +2,8 @@
 
 #[path = "../datasheet.rs"]
 mod datasheet;
+#[path = "../expect.rs"]
+mod expect;
 
 mod harness;
 

@@ -1,7 +1,9 @@
 //! Running commands, and waiting for things.
 
 use std::process::Command;
-use std::time::{Duration, Instant};
+
+use crate::expect::comes_true;
+pub use crate::expect::{assert_mentions, pause};
 
 /// Whether it succeeded, and all that it printed.
 pub fn attempt(command: &str) -> (bool, String) {
@@ -32,29 +34,13 @@ pub fn write(path: &str, text: impl ToString) {
     std::fs::write(path, text.to_string()).unwrap_or_else(|error| panic!("{path}: {error}"));
 }
 
-pub fn pause(millis: u64) {
-    std::thread::sleep(Duration::from_millis(millis));
-}
-
-/// The limit is generous, since the emulator may stall.
 #[track_caller]
-pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !holds() {
-        assert!(
-            start.elapsed() < Duration::from_secs(40),
-            "waited in vain for {what}\n{}",
-            attempt("journalctl -n 20 -o cat -t tvpaneld -t systemd").1
-        );
-        pause(15);
-    }
-}
-
-#[track_caller]
-pub fn assert_mentions(text: &str, words: &[&str]) {
-    for word in words {
-        assert!(text.contains(word), "{word:?} is not in: {text}");
-    }
+pub fn until(what: &str, holds: impl FnMut() -> bool) {
+    assert!(
+        comes_true(15, holds),
+        "waited in vain for {what}\n{}",
+        attempt("journalctl -n 20 -o cat -t tvpaneld -t systemd").1
+    );
 }
 
 /// CLOCK_MONOTONIC in milliseconds, as the kernel's trace has it.
