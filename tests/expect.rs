@@ -1,4 +1,4 @@
-//! Waiting for things, and checking output. The host tests and the QEMU guest both include this file.
+//! Waiting for things, and checking output. Every suite includes this file.
 
 use std::time::{Duration, Instant};
 

@@ -4,10 +4,14 @@
 //!
 //! 1. [`panel`] reads the datasheet's figures, and [`board`] describes what they are connected to.
 //! 2. [`mode`] finds a display mode, and [`rules`] turns the figures into limits between edges.
-//! 3. [`plan`] joins those, or says why they cannot be met.
+//! 3. [`schedule`] finds the earliest legal time of each edge, and [`plan`] joins it all, or says why it cannot.
 //! 4. [`sequencer`] says which edge is due and when, with [`lamp`] deciding the duty.
 //! 5. [`hardware`] makes the edge on `embedded-hal` pins.
 //! 6. [`check`] judges a recording of the edges against the same limits.
+//!
+//! Each step builds only on those before it, except that reading a panel file tries step 2 and a schedule on it, so that
+//! an impossible file is refused at once. [`units`], [`signal`] and [`document`] are the words that all of them use, and
+//! [`wire`] stands apart: it models the LVDS bits, for test pictures.
 //!
 //! # Lighting a panel on plain pins
 //!

@@ -4,7 +4,8 @@ mod support;
 
 use proptest::prelude::*;
 use support::datasheet::{Sheet, LC470WUF, SIX, V315H1, V420H1, V460H1, V470H1};
-use support::{assert_mentions, hz, panel, seeded};
+use support::expect::assert_mentions;
+use support::{hz, panel, seeded};
 use tvpanel_driver::mode::{self, Axis, Mode};
 
 /// Links, clock per link in MHz, line per link, frame, and the frame rates.

@@ -3,7 +3,8 @@
 mod support;
 
 use support::datasheet::{FIVE, LC470WUF, LED_WXGA, V315H1, V420H1, V460H1, V470H1};
-use support::{assert_mentions, hz, ms, panel, panel_file, plan, try_plan};
+use support::expect::assert_mentions;
+use support::{hz, ms, panel, panel_file, plan, try_plan};
 use tvpanel_driver::board::{Board, Dimming, HeatLimits, Ownership, Settings, Wiring};
 use tvpanel_driver::panel::{FaultLevel, Inverter, Level, Limit, Mapping, Panel};
 use tvpanel_driver::signal::Stage;
@@ -120,7 +121,6 @@ fn keys_and_words_are_read_in_any_letter_case() {
 fn a_board_that_cannot_keep_the_limits_is_refused() {
     type Adjust = fn(&mut Board, &mut Settings);
     let cases: [(_, Adjust, &[&str]); 20] = [
-        // Field case 4.
         (V315H1, |board, _| board.ramps.vcc_rise = ms(11), &["supply.vcc_rise", "T1", "0.5 ms to 10 ms"]),
         (V315H1, |board, _| board.ramps.vbl_fall = ms(29), &["supply.vbl_fall", "Tf1"]),
         (V470H1, |board, _| board.ramps.vbl_rise = ms(51), &["Tr1"]),

@@ -255,7 +255,6 @@ fn a_lit_panel_with_anything_wrong_goes_off_first() {
     }
 }
 
-/// Field case 11.
 #[test]
 fn video_found_on_an_unpowered_panel_stops_at_once_and_before_vcc() {
     let mut rig = starting(&LED_WXGA);
@@ -266,7 +265,6 @@ fn video_found_on_an_unpowered_panel_stops_at_once_and_before_vcc() {
     assert_eq!(rig.events, [Event::FoundPartWay]);
 }
 
-/// Field case 16.
 #[test]
 fn fifty_key_repeats_during_power_on_disturb_no_delay() {
     for sheet in FIVE {

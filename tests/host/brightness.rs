@@ -37,7 +37,6 @@ fn set_takes_brightnessctls_spellings_and_never_drifts() {
     }
 }
 
-/// Field case 16.
 #[test]
 fn fifty_steps_at_once_during_power_on_all_count() {
     let scratch = Scratch::new();

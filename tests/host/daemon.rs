@@ -107,7 +107,6 @@ fn a_fault_is_retried_then_latched_through_a_restart_until_it_is_cleared() {
     scratch.stop_and_judge(daemon, &V315H1);
 }
 
-/// Field case 8.
 #[test]
 fn a_clock_that_the_driver_ignores_is_measured_and_gets_a_lamp_only_if_it_is_legal() {
     let (scratch, object) = (Scratch::new(), crate::harness::OBJECT);

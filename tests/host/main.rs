@@ -1,6 +1,6 @@
 //! End-to-end tests of the two programs, on the simulator and a private bus. `tests/run` installs their tools.
 
-#[path = "../datasheet.rs"]
+#[path = "../datasheet/mod.rs"]
 mod datasheet;
 #[path = "../expect.rs"]
 mod expect;

@@ -28,6 +28,11 @@ impl PanelFile {
         Self::parse(text::read(&path)?, path.display())
     }
 
+    /// The file that a command line names.
+    pub fn named(name: &str) -> Result<Self> {
+        Self::find(name, Path::new(""))
+    }
+
     pub fn parse(text: String, origin: impl std::fmt::Display) -> Result<Self> {
         Ok(Self { panel: Panel::parse(&text).map_err(|error| Error::in_file(origin, error))?, text })
     }
@@ -35,7 +40,7 @@ impl PanelFile {
 
 /// The panel that a command line names.
 pub fn named(name: &str) -> Result<Panel> {
-    PanelFile::find(name, Path::new("")).map(|file| file.panel)
+    PanelFile::named(name).map(|file| file.panel)
 }
 
 /// Reads a refresh rate from a command line: `60`, `59.94`, `60 Hz` or `60000/1001`.

@@ -11,6 +11,7 @@ pub use self::finding::{Amount, Finding, Observation, Verdict};
 use self::lamp::LampCheck;
 use crate::board::Ramps;
 use crate::panel::{Inverter, Panel, PinFunction};
+use crate::plan::Plan;
 use crate::rules::{Interval, Rules, Stages};
 use crate::signal::{Change, Edge, PinSet, Signal, Stage};
 use crate::units::{Duty, Hertz, Instant};
@@ -24,6 +25,14 @@ pub struct Recording {
     pub ramps: Option<Ramps>,
     /// Limits of the board's own inverter.
     pub inverter: Option<Inverter>,
+}
+
+impl Recording {
+    /// For a recording of everything that the sequencer moves under `plan`.
+    pub fn of(plan: &Plan) -> Self {
+        let board = plan.board();
+        Self { signals: plan.signals().collect(), ramps: Some(board.ramps), inverter: board.inverter.clone() }
+    }
 }
 
 /// One interval being watched.

@@ -130,7 +130,8 @@ impl Sequencer {
 
         let target = self.governor.target(&self.plan.panel().lamp, self.faults.climate, now);
         let dimming = self.progress.up.contains(Stage::Pwm) && !pending.contains(&Stage::Pwm.down());
-        let dim_at = (dimming && target.duty != self.governor.duty).then(|| self.governor.writable_at(&self.plan));
+        let writable_at = self.governor.writable_at(self.plan.board().ramps.pwm);
+        let dim_at = (dimming && target.duty != self.governor.duty).then_some(writable_at);
         let ready = pending.iter().filter(|&&edge| edge != Stage::Lamp.up() || self.video == VideoStatus::Valid);
         let next = ready.filter_map(|&edge| Some((times[edge]?, edge))).min();
         match (next, dim_at) {

@@ -1,8 +1,10 @@
 //! What the driver's tests share.
 #![allow(dead_code)]
 
-#[path = "../../../tests/datasheet.rs"]
+#[path = "../../../tests/datasheet/mod.rs"]
 pub mod datasheet;
+#[path = "../../../tests/expect.rs"]
+pub mod expect;
 pub mod rig;
 
 use std::time::Duration;
@@ -45,11 +47,4 @@ pub fn hz(hertz: f64) -> Hertz {
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1080), failure_persistence: None, ..Config::default() }
-}
-
-#[track_caller]
-pub fn assert_mentions(text: &str, words: &[&str]) {
-    for word in words {
-        assert!(text.contains(word), "{word:?} is not in: {text}");
-    }
 }

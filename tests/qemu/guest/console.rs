@@ -6,7 +6,6 @@ use crate::service::Background;
 use crate::shell::{assert_mentions, refused, until};
 use crate::witness;
 
-/// Field case 11.
 #[test]
 fn video_that_the_console_started_stops_before_vcc_rises() {
     witness::start_for_boot();

@@ -1,6 +1,6 @@
 //! The tests that run as root inside the QEMU guest. Each module below the helpers has a boot of its own.
 
-#[path = "../../datasheet.rs"]
+#[path = "../../datasheet/mod.rs"]
 mod datasheet;
 #[path = "../../expect.rs"]
 mod expect;

@@ -25,7 +25,6 @@ fn the_panel_node_binds_and_offers_exactly_the_solved_mode() {
         report.lines().filter(|line| line.starts_with("problem") && !line.contains("permissions")).collect();
     assert!(problems.is_empty() && report.contains("its panel node agrees"), "{report}");
 
-    // Field case 10.
     if name.ends_with("v315h1-l02") {
         write(
             "/run/board.toml",

@@ -11,7 +11,7 @@ use tvpanel_driver::plan::Plan;
 use tvpanel_driver::signal::Stage;
 use tvpanel_driver::units::{Hertz, Time};
 
-use super::{note, table, Output};
+use super::{table, warn, Output};
 use crate::config::Config;
 use crate::error::{Context, Result};
 use crate::panels::{self, PanelFile};
@@ -43,13 +43,13 @@ pub fn panels(output: Output) -> Result<()> {
 }
 
 pub fn panel(name: &str, output: Output) -> Result<()> {
-    let PanelFile { text, .. } = PanelFile::find(name, Path::new(""))?;
+    let PanelFile { text, .. } = PanelFile::named(name)?;
     output.either(&document::read::<Json>(&text, panel::FORMAT).context(name)?, || text.clone())
 }
 
 pub fn mode(panel: &Panel, refresh: Option<Hertz>, clock: Option<Hertz>, output: Output) -> Result<()> {
     let mode = mode::solve(panel, refresh.unwrap_or(Settings::new(panel).refresh), clock).context(&panel.id)?;
-    mode::warning(panel, mode.refresh()).into_iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    mode::warning(panel, mode.refresh()).into_iter().for_each(warn);
     let links = panel.link.links;
     output.either(&mode_json(&mode), || {
         let link_clock = Hertz(mode.clock().0 / u64::from(links));
@@ -75,7 +75,7 @@ pub fn config(path: &Path, output: Output) -> Result<()> {
     let Config { plan, splash, .. } = Config::load(path, None)?;
     let unusable = splash.and_then(|path| crate::splash::paint(&path, &plan.panel().picture, |_| Ok(())).err());
     let warnings: Vec<_> = plan.warnings().chain(unusable.map(|error| format!("no splash: {error}"))).collect();
-    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    warnings.iter().for_each(warn);
     let [on, off] = [true, false].map(|rising| sequence(&plan, rising));
     let as_json = |steps: &[(Time, String)]| {
         steps.iter().map(|(at, edge)| json!({ "t_us": at.0.as_micros() as u64, "edge": edge })).collect::<Json>()

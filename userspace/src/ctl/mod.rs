@@ -10,20 +10,22 @@ mod edid;
 mod import;
 mod label;
 mod level;
+mod output;
 mod overlay;
 mod pattern;
 mod remote;
+mod status;
 mod verify;
 
-use std::fmt::Display;
-use std::io::{ErrorKind, IsTerminal, Write};
+use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
 use self::args::{Args, Command};
-use crate::error::{Context, Result};
-use crate::{panels, text};
+use self::output::{note, table, warn, Output};
+use crate::error::Result;
+use crate::panels;
 
 /// The command line, for the manual page and the completions.
 pub fn command() -> clap::Command {
@@ -39,53 +41,6 @@ pub fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
-}
-
-/// Tells the user something that is not part of the output.
-fn note(message: impl Display) {
-    writeln!(std::io::stderr(), "tvpanelctl: {}", text::printable(&message.to_string())).ok();
-}
-
-/// Standard output.
-#[derive(Clone, Copy, Debug)]
-struct Output {
-    json: bool,
-}
-
-impl Output {
-    fn bytes(self, bytes: &[u8]) -> Result<()> {
-        let mut stdout = std::io::stdout().lock();
-        match stdout.write_all(bytes).and_then(|()| stdout.flush()) {
-            // End quietly, with the status that SIGPIPE would give.
-            Err(error) if error.kind() == ErrorKind::BrokenPipe => std::process::exit(128 + libc::SIGPIPE),
-            written => written.context("cannot write the output"),
-        }
-    }
-
-    fn line(self, text: impl Display) -> Result<()> {
-        self.bytes(format!("{text}\n").as_bytes())
-    }
-
-    /// Prints `value` with `--json`, and otherwise `text`.
-    fn either(self, value: &impl serde::Serialize, text: impl FnOnce() -> String) -> Result<()> {
-        self.line(if self.json {
-            serde_json::to_string_pretty(value).context("JSON")?
-        } else {
-            text().trim_end().into()
-        })
-    }
-}
-
-/// Lines up the columns of `rows`.
-fn table<const COLUMNS: usize>(rows: impl IntoIterator<Item = [String; COLUMNS]>) -> String {
-    let rows: Vec<_> = rows.into_iter().map(|row| row.map(|cell| text::printable(&cell))).collect();
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: [usize; COLUMNS] = std::array::from_fn(width);
-    let line = |row: &[String; COLUMNS]| {
-        let cells: Vec<_> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:<width$}")).collect();
-        format!("{}\n", cells.join("  ").trim_end())
-    };
-    rows.iter().map(line).collect()
 }
 
 fn run(Args { bus, json, command }: Args) -> Result<()> {

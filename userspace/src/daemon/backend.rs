@@ -16,6 +16,10 @@ use crate::splash::Rows;
 /// Makes a frame buffer and returns its id. It runs on any thread but the hardware's.
 pub type Painter = Box<dyn Fn(Rows) -> Result<u32> + Send>;
 
+pub fn not_our_display() -> Error {
+    error!(NotSupported, "in shared ownership the compositor has the display")
+}
+
 /// What the board's own descriptors had to say.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct News {

@@ -8,6 +8,7 @@ mod engine;
 mod link;
 mod log;
 mod mirror;
+mod narrator;
 mod past;
 mod recorder;
 mod saver;

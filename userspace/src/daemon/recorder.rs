@@ -1,4 +1,4 @@
-//! Sends each edge to the trace file, and for the simulator to standard output with its margins.
+//! Sends each edge to the trace file, and for the simulator to the narrator.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -6,14 +6,14 @@ use std::io::Write;
 use std::path::Path;
 use std::time::Duration;
 
-use tvpanel_driver::check::{Checker, Recording, Verdict};
+use async_channel::Receiver;
 use tvpanel_driver::plan::Plan;
 use tvpanel_driver::sequencer::{Found, VideoStatus};
 use tvpanel_driver::signal::{Change, Signal};
 use tvpanel_driver::units::{Duty, Instant};
 
-use super::log;
 use super::worker::Worker;
+use super::{log, narrator};
 use crate::error::{Context, Result};
 use crate::trace::{self, Entry, Header};
 
@@ -54,26 +54,8 @@ impl Recorder {
 
     pub fn narrate(&mut self, plan: &Plan, greeting: String) -> Result<()> {
         let plan = plan.clone();
-        self.listeners.push(Worker::spawn("narrator", QUEUE, move |entries| {
-            let board = plan.board();
-            let recording = Recording {
-                signals: plan.signals().collect(),
-                ramps: Some(board.ramps),
-                inverter: board.inverter.clone(),
-            };
-            let mut checker = Checker::new(plan.panel(), &recording);
-            let mut start = None;
-            writeln!(std::io::stdout(), "{greeting}").ok();
-            while let Ok((_, entry)) = entries.recv_blocking() {
-                match entry {
-                    Entry::Change(change) => {
-                        let elapsed = change.at.since(*start.get_or_insert(change.at));
-                        writeln!(std::io::stdout(), "{}", describe(&plan, &mut checker, change, elapsed)).ok();
-                    }
-                    Entry::LampHeld(_) => checker.lamp_held(),
-                    Entry::Initial(_) | Entry::Frequency(..) => {}
-                }
-            }
+        self.listeners.push(Worker::spawn("narrator", QUEUE, move |entries: Receiver<Numbered>| {
+            narrator::narrate(&plan, &greeting, std::iter::from_fn(|| Some(entries.recv_blocking().ok()?.1)));
         })?);
         Ok(())
     }
@@ -115,29 +97,4 @@ impl Recorder {
     pub fn finish(&self) {
         self.listeners.iter().for_each(|listener| listener.finish(Duration::from_secs(1)));
     }
-}
-
-fn describe(plan: &Plan, checker: &mut Checker, change: Change, elapsed: Duration) -> String {
-    let value = match (change.signal, change.value.is_active()) {
-        (_, false) => "off".into(),
-        (Signal::Pwm, true) => change.value.to_string(),
-        (_, true) => "on".into(),
-    };
-    let mut margins = Vec::new();
-    for seen in checker.feed(change).to_vec() {
-        let Some(finding) = checker.findings().get(seen.finding) else { continue };
-        let symbol = &finding.symbol;
-        margins.push(match (seen.verdict, seen.measured.zip(seen.margin)) {
-            (Verdict::Broken, _) => format!("{symbol} BROKEN ({})", finding.bounds),
-            (_, Some((measured, margin))) if symbol != "order" => format!("{symbol} {measured}, margin {margin}"),
-            _ => continue,
-        });
-    }
-    let line = format!(
-        "{:>11.3} ms  {:<10} {value:<8} {}",
-        elapsed.as_secs_f64() * 1e3,
-        change.signal.name(plan.panel()),
-        margins.join("; ")
-    );
-    line.trim_end().into()
 }

@@ -26,7 +26,7 @@ const SAFE_OFF_WAIT: Duration = Duration::from_secs(2);
 /// The plan, and the configuration if there is one. `carries_on` means that the last run's lines are still held.
 pub fn configure(args: &Args, store: &Store, past: &Past, carries_on: bool) -> Result<(Plan, Option<Config>)> {
     let path = args.config.as_deref().unwrap_or(Path::new(config::DEFAULT_PATH));
-    let panel = args.simulate.as_deref().map(|name| PanelFile::find(name, Path::new(""))).transpose()?;
+    let panel = args.simulate.as_deref().map(PanelFile::named).transpose()?;
     let (plan, config) = match panel {
         Some(PanelFile { panel, .. }) if args.config.is_none() => (
             Plan::new(&panel, &Board::simulated(&panel), Settings::new(&panel))

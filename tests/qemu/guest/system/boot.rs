@@ -3,7 +3,6 @@ use crate::service::{self, until_state, OBJECT};
 use crate::shell::{assert_mentions, refused, sh};
 use crate::witness::{self, Witness};
 
-/// Field case 15.
 #[test]
 fn the_guest_boots_to_a_lit_panel_that_all_may_read_and_one_group_may_change() {
     until_state("on");

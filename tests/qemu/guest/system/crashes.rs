@@ -6,7 +6,6 @@ use crate::service::{self, replace_daemon, status, until_state, Background};
 use crate::shell::{assert_mentions, attempt, now, pause, sh, until, write};
 use crate::witness;
 
-/// With field case 13.
 #[test]
 fn a_kill_a_hang_and_an_upgrade_leave_no_edge_and_keep_the_picture() {
     for chip in [Chip::Keeps, Chip::Resets] {
@@ -111,7 +110,6 @@ fn safe_off_takes_the_panel_down_when_no_daemon_can_start() {
     board.stop_and_judge(&witness, &[]);
 }
 
-/// Field case 13, with no descriptor store.
 #[test]
 fn without_systemd_a_kill_is_adopted_or_the_off_time_is_kept() {
     for chip in [Chip::Keeps, Chip::Resets] {

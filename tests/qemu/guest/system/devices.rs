@@ -20,7 +20,7 @@ fn active_low_board() -> (Board, Witness) {
     (board, witness)
 }
 
-/// Field case 1. Until the daemon starts, the lines are inputs that read low, which is their active level.
+/// Until the daemon starts, the lines are inputs that read low, which is their active level.
 #[test]
 fn active_low_lines_are_requested_already_inactive() {
     let (board, witness) = active_low_board();
@@ -75,7 +75,6 @@ fn refuse_gpio_v2() -> std::io::Result<()> {
     }
 }
 
-/// Field case 2.
 #[test]
 fn devices_that_come_late_are_waited_for_but_not_for_ever() {
     let mut board = Board::new(V315H1, Chip::Resets);
@@ -95,7 +94,6 @@ fn devices_that_come_late_are_waited_for_but_not_for_ever() {
     board.stop_and_judge(&witness, &[]);
 }
 
-/// Field cases 3 and 5.
 #[test]
 fn devices_are_found_whatever_their_numbers_and_a_fresh_pwm_is_set_up() {
     assert_ne!(witness::card(), "card0");
@@ -115,7 +113,6 @@ fn devices_are_found_whatever_their_numbers_and_a_fresh_pwm_is_set_up() {
     assert_eq!(witness.edges(), []);
 }
 
-/// Field case 4.
 #[test]
 fn a_supply_outside_the_limits_moves_no_line() {
     Board::new(V315H1, Chip::Keeps).replace("vcc_rise = \"2 ms\"", "vcc_rise = \"12 ms\"").install();
@@ -123,7 +120,6 @@ fn a_supply_outside_the_limits_moves_no_line() {
     assert_eq!(witness::events().len(), 0);
 }
 
-/// Field case 5.
 #[test]
 fn a_pwm_left_at_another_period_reaches_160_hz() {
     let board = Board::new(V315H1, Chip::Resets);
@@ -134,7 +130,6 @@ fn a_pwm_left_at_another_period_reaches_160_hz() {
     board.stop_and_judge(&witness, &[]);
 }
 
-/// Field cases 6 and 15.
 #[test]
 fn pwm_files_that_become_writable_late_are_waited_for_and_others_are_named() {
     let mut board = Board::new(V315H1, Chip::Resets);
@@ -160,7 +155,6 @@ fn pwm_files_that_become_writable_late_are_waited_for_and_others_are_named() {
     );
 }
 
-/// Field case 7.
 #[test]
 fn an_inverted_pwm_idles_enabled_at_duty_0() {
     let mut board = Board::new(V315H1, Chip::Resets);
@@ -172,7 +166,6 @@ fn an_inverted_pwm_idles_enabled_at_duty_0() {
     assert_eq!([writes[from].1[1], writes.last().unwrap().1[1]], [0.0; 2]);
 }
 
-/// Field case 12.
 #[test]
 fn a_compositor_that_holds_the_card_gets_a_message_and_no_lamp() {
     let witness = Board::new(V315H1, Chip::Keeps).set("", "wait_for_devices = \"0 s\"").install();

@@ -15,7 +15,7 @@ fn assert_verify_agrees(sheet: &Sheet, witness: &Witness) {
     }
 }
 
-/// With field case 9: the command line gives the connector a generic 1920x1080 of over 170 MHz.
+/// The command line gives the connector a generic 1920x1080 of over 170 MHz.
 #[test]
 fn each_panel_goes_on_is_dimmed_and_goes_off() {
     assert_mentions(&sh("modetest -M vkms -c"), &[" 2576 1080 "]);

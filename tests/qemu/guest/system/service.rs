@@ -41,7 +41,6 @@ fn sleep_and_wake(board: &Board, witness: &Witness, command: &str) {
     board.stop_and_judge(witness, &[]);
 }
 
-/// Field case 14.
 #[test]
 fn the_inhibitor_holds_a_suspend_until_the_panel_is_off_and_the_level_returns() {
     let board = Board::new(V315H1, Chip::Resets);
@@ -58,7 +57,6 @@ fn the_sleep_unit_does_the_same_without_logind() {
     sleep_and_wake(&board, &board.light(), "systemctl start suspend.target");
 }
 
-/// Field case 17.
 #[test]
 fn a_read_only_var_with_no_state_folder_still_lights_the_panel() {
     let board = Board::new(V315H1, Chip::Resets);

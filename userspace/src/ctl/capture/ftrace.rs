@@ -7,7 +7,7 @@ use tvpanel_driver::signal::{Change, Signal};
 use tvpanel_driver::units::{Duty, Hertz, Instant};
 
 use super::{Feed, Lines};
-use crate::ctl::note;
+use crate::ctl::warn;
 use crate::error::Result;
 use crate::trace::Entry;
 
@@ -90,8 +90,6 @@ pub fn read(lines: &mut Lines, feed: &mut Feed, start: &str) -> Result<Instant> 
             feed.entry(Entry::Frequency(end, frequency));
         }
     }
-    unseen
-        .iter()
-        .for_each(|signal| note(format_args!("warning: {} never moves; check --map", signal.name(feed.panel))));
+    unseen.iter().for_each(|signal| warn(format_args!("{} never moves; check --map", signal.name(feed.panel))));
     Ok(end)
 }

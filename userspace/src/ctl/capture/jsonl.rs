@@ -7,7 +7,7 @@ use tvpanel_driver::signal::{Change, Signal};
 use tvpanel_driver::units::{Duty, Hertz, Instant};
 
 use super::{Feed, Lines};
-use crate::ctl::note;
+use crate::ctl::warn;
 use crate::error::{Context, Result};
 use crate::trace::{self, Entry, Header};
 
@@ -36,7 +36,7 @@ fn recording(feed: &Feed, header: Option<Header>) -> Recording {
         return Recording { signals: Signal::all(feed.panel).collect(), ramps: Some(ramps), inverter: None };
     };
     if header.panel != feed.panel.id {
-        note(format_args!("warning: this trace was recorded for {}", header.panel));
+        warn(format_args!("this trace was recorded for {}", header.panel));
     }
     let signals = header.signals.iter().filter_map(|name| feed.signal_of(name)).collect();
     Recording { signals, ramps: Some(header.ramps()), inverter: None }
@@ -78,7 +78,7 @@ pub fn read(lines: &mut Lines, feed: &mut Feed) -> Result<Instant> {
             Err(error) if error.is_eof() && begun => {
                 // The daemon may be writing this very line.
                 if lines.next()?.is_none() {
-                    note("warning: the last line is cut short, and is left out");
+                    warn("the last line is cut short, and is left out");
                     break;
                 }
                 bail!("the line before this one is cut short; mend or delete it")

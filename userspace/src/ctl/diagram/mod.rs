@@ -118,11 +118,7 @@ impl Sink for Chart<'_> {
 /// One whole cycle and the start of the next, on ideal hardware. Returns when that ends.
 fn feed_plan(plan: &Plan, chart: &mut Chart) -> Instant {
     let (panel, board) = (plan.panel(), plan.board());
-    chart.begin(&Recording {
-        signals: plan.signals().collect(),
-        ramps: Some(board.ramps),
-        inverter: board.inverter.clone(),
-    });
+    chart.begin(&Recording::of(plan));
     let duty =
         if panel.lamp.full_duty_start.is_some() { Duty::FULL } else { PLANNED_DUTY.max(panel.lamp.lowest_duty.value) };
     let (mut start, mut end, mut vcc_off) = (Instant::BOOT, Instant::BOOT, None);
@@ -161,7 +157,7 @@ fn plan(args: &Args, file: &PanelFile) -> Result<Plan> {
 }
 
 pub fn run(args: &Args, output: Output) -> Result<()> {
-    let file = PanelFile::find(&args.panel, std::path::Path::new(""))?;
+    let file = PanelFile::named(&args.panel)?;
     let as_vcd = args.vcd
         || args.output.as_ref().and_then(|path| path.extension()).is_some_and(|end| end.eq_ignore_ascii_case("vcd"));
     let mut chart = Chart {

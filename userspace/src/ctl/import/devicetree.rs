@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{mode, Description, Timing};
+use super::{mode, Description, Timing, NOT_PROGRESSIVE};
 use crate::error::{Context, Result};
 
 const DEEPEST: usize = 64;
@@ -122,7 +122,7 @@ fn triplet(node: &Node, name: &str, macros: &Macros) -> Result<[u64; 3]> {
 
 fn timing(node: &Node, macros: &Macros) -> Result<Timing> {
     if ["interlaced", "doublescan"].iter().any(|flag| node.properties.contains_key(flag)) {
-        bail!("no panel takes an interlaced or doubled mode; give a progressive one");
+        bail!("{NOT_PROGRESSIVE}");
     }
     let clock = triplet(node, "clock-frequency", macros)?;
     let lengths = LENGTHS.as_flattened().iter().map(|name| triplet(node, name, macros)).collect::<Result<Vec<_>>>()?;

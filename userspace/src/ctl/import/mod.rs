@@ -17,6 +17,7 @@ use crate::text;
 
 /// Room for the largest board trees.
 const LARGEST_FILE: u64 = 4 << 20;
+const NOT_PROGRESSIVE: &str = "no panel takes an interlaced or doubled mode; give a progressive one";
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

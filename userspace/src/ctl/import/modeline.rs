@@ -1,6 +1,6 @@
 //! X modelines, and the frame buffer's `fb.modes`.
 
-use super::{mode, Description, Timing};
+use super::{mode, Description, Timing, NOT_PROGRESSIVE};
 use crate::error::{Context, Result};
 
 /// Each line without its comment, with its number.
@@ -35,7 +35,7 @@ fn modeline(line: &str) -> Result<Option<Timing>> {
         _ => return Ok(None),
     };
     if words.iter().any(|word| ["interlace", "doublescan"].contains(word)) {
-        bail!("no panel takes an interlaced or doubled mode; give a progressive one");
+        bail!("{NOT_PROGRESSIVE}");
     }
     if !figures[..4].is_sorted() || !figures[4..].is_sorted() {
         bail!("each four figures of a modeline must rise; check them");
@@ -57,7 +57,7 @@ fn collect(timings: impl Iterator<Item = Result<Timing>>) -> Result<Description>
     let timings: Vec<_> = usable.into_iter().flatten().collect();
     match unusable.into_iter().find_map(Result::err) {
         Some(error) if timings.is_empty() => return Err(error),
-        Some(error) => crate::ctl::note(format_args!("warning: a mode is left out: {error}")),
+        Some(error) => crate::ctl::warn(format_args!("a mode is left out: {error}")),
         None => {}
     }
     Ok(Description { timings, ..Description::default() })
@@ -71,7 +71,7 @@ fn fb_mode(name: &str, words: &[&str]) -> Result<Timing> {
     let after =
         |keyword| words.iter().position(|&word| word == keyword).and_then(|at| words.get(at + 1..)).unwrap_or_default();
     if ["laced", "double"].iter().any(|&flag| after(flag).first() == Some(&"true")) {
-        bail!("no panel takes an interlaced or doubled mode; give a progressive one");
+        bail!("{NOT_PROGRESSIVE}");
     }
     let [width, height] = numbers(after("geometry")).context("geometry")?;
     let [picoseconds, left, right, upper, lower, h_sync, v_sync] = numbers(after("timings")).context("timings")?;

@@ -14,7 +14,7 @@ use tvpanel_driver::panel::{FaultLevel, Limit, Mapping, Panel, PinFunction};
 use tvpanel_driver::units::{Hertz, Time};
 
 use self::board::{BoardFile, Line, VideoOutput};
-use super::{note, table, Output};
+use super::{table, warn, Output};
 use crate::config::Config;
 use crate::error::{Context, Result};
 use crate::panels::{refresh_argument, PanelFile};
@@ -171,13 +171,13 @@ fn fit<'a>(args: &Args, panel: &'a Panel, board: &'a BoardFile) -> Result<Fit<'a
 }
 
 pub fn run(args: &Args, output: Output) -> Result<()> {
-    let (file, board) = (PanelFile::find(&args.panel, Path::new(""))?, BoardFile::load(&args.board)?);
+    let (file, board) = (PanelFile::named(&args.panel)?, BoardFile::load(&args.board)?);
     let fit = fit(args, &file.panel, &board)?;
     let is_built_in = tvpanel_driver::panel::built_in(args.panel.trim()).is_some();
     let configuration = config::write(&fit, if is_built_in { &file.panel.id } else { &args.panel });
     // No overlay goes out with a configuration that the daemon would refuse.
     let accepted = Config::parse(Path::new("the configuration for it"), configuration.clone(), Some(file.clone()))?;
-    accepted.plan.warnings().for_each(|warning| note(format_args!("warning: {warning}")));
+    accepted.plan.warnings().for_each(warn);
     output.bytes(if args.config { configuration } else { dtso::write(&fit)? }.as_bytes())
 }
 

@@ -18,6 +18,7 @@ use super::introspect::{self, INTROSPECTABLE, OBJECT_MANAGER};
 use super::members::{self, arguments, Call, Interface, Property};
 use super::Server;
 use crate::bus::{self, OBJECT, PEER, PROPERTIES, ROOT};
+use crate::daemon::backend::not_our_display;
 use crate::daemon::link::{Command, Status};
 use crate::error::{Context, Error, Kind, Result};
 
@@ -171,9 +172,7 @@ fn property<'a>(own: &'a [Interface], interface: &'a str, name: &str) -> Result<
 }
 
 fn paint(server: &Server, pixels: OwnedFd) -> Result<u32> {
-    let Some(painter) = &server.service.painter else {
-        bail!(NotSupported, "in shared ownership the compositor has the display");
-    };
+    let painter = server.service.painter.as_ref().ok_or_else(not_our_display)?;
     let picture = &server.service.plan.panel().picture;
     let size = u64::from(picture.width) * u64::from(picture.height) * 4;
     let mut file = File::from(pixels);

@@ -5,21 +5,17 @@ mod dispatch;
 mod introspect;
 mod logind;
 mod members;
+mod peers;
 
 use std::cell::{Cell, RefCell};
-use std::fs::{self, DirBuilder};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt};
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_executor::LocalExecutor;
-use async_io::{Async, Timer};
+use async_io::Timer;
 use futures_lite::{future, StreamExt};
 use tvpanel_driver::plan::Plan;
-use zbus::connection::Builder;
 use zbus::{Connection, MessageStream};
 
 use super::backend::Painter;
@@ -27,7 +23,7 @@ use super::link::{Command, Link, Status};
 use super::log;
 use super::worker::Worker;
 use crate::bus::{self, Bus};
-use crate::error::{Context, Result};
+use crate::error::Result;
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const SLOWEST_RETRY: Duration = Duration::from_secs(1);
@@ -63,7 +59,7 @@ impl Service {
             });
             let chosen = server.service.bus.clone();
             let socket = (server.service.simulated && chosen.is_none()).then(bus::simulator_socket);
-            let listener = socket.as_deref().and_then(|path| listen(path).map_err(log::warning).ok());
+            let listener = socket.as_deref().and_then(|path| peers::listen(path).map_err(log::warning).ok());
             let socket = socket.filter(|_| listener.is_some());
             if let Some(listener) = listener {
                 server.spawn(server.clone().accept_peers(listener));
@@ -73,23 +69,9 @@ impl Service {
                 bus => server.spawn(server.clone().stay_on(bus, socket.is_none())),
             }
             async_io::block_on(server.tasks.run(announce::follow(&server, statuses)));
-            socket.iter().for_each(|path| drop(fs::remove_file(path)));
+            socket.iter().for_each(|path| drop(std::fs::remove_file(path)));
         })
     }
-}
-
-fn listen(path: &Path) -> Result<Async<UnixListener>> {
-    let doing = format!("cannot listen on {}", path.display());
-    let folder = path.parent().unwrap_or(path);
-    DirBuilder::new().mode(0o700).create(folder).ok();
-    if fs::symlink_metadata(folder).context(&doing)?.uid() != nix::unistd::geteuid().as_raw() {
-        bail!("{doing}: another user owns its folder; remove that, or give --bus");
-    }
-    if UnixStream::connect(path).is_ok() {
-        bail!("{doing}: another simulator is there; stop it, or give --bus");
-    }
-    fs::remove_file(path).ok();
-    Async::<UnixListener>::bind(path).context(&doing)
 }
 
 impl Server {
@@ -184,25 +166,6 @@ impl Server {
                 }
                 _ => {}
             }
-        }
-    }
-
-    async fn accept_peers(self: Rc<Self>, listener: Async<UnixListener>) {
-        loop {
-            let Ok(socket) = listener.accept().await.and_then(|(socket, _)| socket.into_inner()) else {
-                Timer::after(SLOWEST_RETRY).await;
-                continue;
-            };
-            let server = self.clone();
-            self.spawn(async move {
-                let builder = Some(socket)
-                    .filter(bus::is_same_user)
-                    .and_then(|socket| Builder::unix_stream(socket).server(zbus::Guid::generate()).ok());
-                let Some(builder) = builder else { return };
-                let Ok(connection) = builder.p2p().internal_executor(false).build().await else { return };
-                bus::drive(&connection, server.serve(&connection, MessageStream::from(&connection), None)).await;
-                server.forget(&connection);
-            });
         }
     }
 }

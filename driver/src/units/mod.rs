@@ -1,9 +1,14 @@
 //! Quantities with their units, as they are written in files: `"30 ms"`, `"74.25 MHz"`, `"20 %"`.
 
-use alloc::{format, string::String};
+mod spelling;
+
+use alloc::string::String;
 use core::{fmt, ops, str::FromStr, time::Duration};
 
-use serde::{de, Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer};
+
+pub use self::spelling::deserialize_text;
+use self::spelling::{write_scaled, Spelling};
 
 /// A moment on a monotonic clock, counted from boot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -46,76 +51,6 @@ impl ops::Sub<Duration> for Instant {
 /// The earliest of some optional moments.
 pub fn earliest(moments: impl IntoIterator<Item = Option<Instant>>) -> Option<Instant> {
     moments.into_iter().flatten().min()
-}
-
-/// How one kind of quantity is spelled. The first unit is the one that errors suggest.
-struct Spelling {
-    example: &'static str,
-    units: &'static [(&'static str, i128)],
-    range: ops::RangeInclusive<i128>,
-    range_text: &'static str,
-}
-
-impl Spelling {
-    fn parse(&self, text: &str) -> Result<i128, String> {
-        let example = self.example;
-        let trimmed = text.trim();
-        let unit_start = trimmed.find(|c: char| !c.is_ascii_digit() && !"+-.,".contains(c)).unwrap_or(trimmed.len());
-        let (number, unit) = trimmed.split_at(unit_start);
-        if number.contains(',') {
-            return Err(format!("{text:?} has a comma; write a decimal point and no separators, as in \"{example}\""));
-        }
-        let Some((_, scale)) = self.units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim())) else {
-            return Err(format!("{text:?} needs a number and a known unit, as in \"{example}\""));
-        };
-        let value = scaled_decimal(number, *scale)
-            .ok_or_else(|| format!("{text:?} does not start with a number; write it as in \"{example}\""))?;
-        if !self.range.contains(&value) {
-            return Err(format!("{text:?} is out of range; give {}", self.range_text));
-        }
-        Ok(value)
-    }
-}
-
-/// `text` times `scale`, without the rounding errors of floating point.
-fn scaled_decimal(text: &str, scale: i128) -> Option<i128> {
-    let (sign, digits) = match text.strip_prefix('-') {
-        Some(digits) => (-1, digits),
-        None => (1, text.strip_prefix('+').unwrap_or(text)),
-    };
-    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
-    let all_digits = || whole.bytes().chain(fraction.bytes());
-    if !(1..=24).contains(&all_digits().count()) || !all_digits().all(|digit| digit.is_ascii_digit()) {
-        return None;
-    }
-    let value = all_digits().fold(0, |value, digit| value * 10 + i128::from(digit - b'0'));
-    let divisor = 10i128.pow(fraction.len() as u32);
-    Some(sign * (value.checked_mul(scale)?.checked_add(divisor / 2)? / divisor))
-}
-
-/// Writes `value / scale` with at most `places` decimals and no trailing zeros.
-fn write_scaled(f: &mut fmt::Formatter, value: i128, scale: i128, places: usize, unit: &str) -> fmt::Result {
-    let text = format!("{:.places$}", value as f64 / scale as f64);
-    f.pad(&format!("{} {unit}", text.trim_end_matches('0').trim_end_matches('.')))
-}
-
-/// Deserializes a quoted value through `FromStr`; `expected` is shown for anything unquoted.
-pub fn deserialize_text<'de, T, D>(deserializer: D, expected: fmt::Arguments) -> Result<T, D::Error>
-where
-    T: FromStr<Err = String>,
-    D: Deserializer<'de>,
-{
-    struct Text<'a>(fmt::Arguments<'a>);
-    impl de::Visitor<'_> for Text<'_> {
-        type Value = String;
-        fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-            f.write_fmt(self.0)
-        }
-        fn visit_str<E>(self, text: &str) -> Result<String, E> {
-            Ok(text.into())
-        }
-    }
-    deserializer.deserialize_str(Text(expected))?.parse().map_err(de::Error::custom)
 }
 
 macro_rules! spelled {

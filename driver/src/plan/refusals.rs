@@ -1,0 +1,93 @@
+//! Refuses a board, or settings, with which a panel's limits cannot be kept.
+
+use alloc::{format, vec::Vec};
+
+use crate::board::{Board, Dimming, Ownership, Ramps, Settings};
+use crate::document::Invalid;
+use crate::panel::{Panel, PinFunction};
+use crate::require;
+use crate::rules::Rules;
+use crate::units::Time;
+
+/// The board must be able to keep video away from an unpowered panel, and to order the inverter.
+pub(super) fn check_control(panel: &Panel, board: &Board) -> Result<(), Invalid> {
+    let shared = board.ownership == Ownership::Shared;
+    require!(
+        !shared || board.has_gate || !board.switches_vcc,
+        "display.ownership",
+        "in shared ownership a compositor could send video into an unpowered panel; \
+         either give VCC to the kernel (supply.vcc = \"kernel\") or add a gate line (lines.gate)"
+    );
+    require!(
+        board.switches_vcc || (shared && !board.has_gate),
+        "supply.vcc",
+        "the kernel can own VCC only in shared ownership and without a gate; otherwise give lines.vcc"
+    );
+    let (name, inverter) = (&panel.name, &panel.inverter);
+    require!(board.switches_vbl || inverter.supply.is_none(), "lines", "the inverter's supply needs a line; add vbl");
+    require!(!board.switches_vbl || inverter.has_supply(), "lines.vbl", "the {name} has no inverter supply; remove it");
+    Ok(())
+}
+
+pub(super) fn check_settings(panel: &Panel, settings: &Settings) -> Result<(), Invalid> {
+    let (name, link) = (&panel.name, &panel.link);
+    let mappings: Vec<_> = link.mappings.iter().map(|mapping| mapping.as_str()).collect();
+    require!(link.mappings.contains(&settings.mapping), "display.mapping", "the {name} takes only {mappings:?}");
+    require!(link.bits.contains(&settings.bits), "display.bits", "the {name} takes only {:?} bits", link.bits);
+    for (wanted, function, key) in [
+        (settings.rotated, PinFunction::Rotate, "display.rotation"),
+        (settings.dynamic_backlight, PinFunction::DynamicBacklight, "display.dynamic_backlight"),
+        (settings.self_test, PinFunction::SelfTest, "display.self_test"),
+    ] {
+        require!(!wanted || panel.pin(function).is_some(), key, "the {name} has no {function} pin; leave this off");
+    }
+    Ok(())
+}
+
+pub(super) fn check_lamp(panel: &Panel, board: &Board) -> Result<(), Invalid> {
+    let (name, lamp) = (&panel.name, &panel.lamp);
+    let deep_possible = lamp.deep_dimming.is_some() && board.dimming == Dimming::Pwm;
+    require!(
+        !board.deep_dimming || deep_possible,
+        "backlight.deep_dimming",
+        "the {name} does not allow it; leave it off"
+    );
+    if let Dimming::Analog { full_scale } = board.dimming {
+        let Some(input) = &lamp.analog else {
+            return Err(Invalid::new(
+                "pwm.analog_full_scale",
+                format!("the {name} has no analogue input; remove this"),
+            ));
+        };
+        require!(
+            full_scale >= input.typ,
+            "pwm.analog_full_scale",
+            "full brightness needs {} ({}); give the filter at least that",
+            input.typ,
+            input.symbol
+        );
+    }
+    if let Some(heat) = board.heat {
+        let rating = panel.ambient.as_ref().map_or(heat.off_above, |ambient| ambient.max);
+        require!(heat.off_above <= rating, "sensor.off_above", "the {name} is rated to {rating}; give that or less");
+        require!(heat.dim_above <= heat.off_above, "sensor.dim_above", "give {} or less", heat.off_above);
+        require!(heat.hysteresis.0 > 0, "sensor.hysteresis", "give more than 0 C");
+    }
+    Ok(())
+}
+
+pub(super) fn check_ramps(rules: &Rules, ramps: &Ramps) -> Result<(), Invalid> {
+    for rule in &rules.ramps {
+        let ramp = ramps.of(rule.edge);
+        let key = rule.key.split_once('.').map_or(rule.key, |(_, key)| key);
+        require!(
+            rule.limit.allows(ramp),
+            format!("supply.{key}"),
+            "{} breaks {}, which is {}; change the supply's ramp, then this value",
+            Time(ramp),
+            rule.limit.symbol,
+            rule.limit.bounds()
+        );
+    }
+    Ok(())
+}

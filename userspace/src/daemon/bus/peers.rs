@@ -1,0 +1,50 @@
+//! The simulator's own socket, by which a client reaches it on a machine with no bus.
+
+use std::fs::{self, DirBuilder};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::Path;
+use std::rc::Rc;
+
+use async_io::{Async, Timer};
+use zbus::connection::Builder;
+use zbus::MessageStream;
+
+use super::{Server, SLOWEST_RETRY};
+use crate::bus;
+use crate::error::{Context, Result};
+
+pub fn listen(path: &Path) -> Result<Async<UnixListener>> {
+    let doing = format!("cannot listen on {}", path.display());
+    let folder = path.parent().unwrap_or(path);
+    DirBuilder::new().mode(0o700).create(folder).ok();
+    if fs::symlink_metadata(folder).context(&doing)?.uid() != nix::unistd::geteuid().as_raw() {
+        bail!("{doing}: another user owns its folder; remove that, or give --bus");
+    }
+    if UnixStream::connect(path).is_ok() {
+        bail!("{doing}: another simulator is there; stop it, or give --bus");
+    }
+    fs::remove_file(path).ok();
+    Async::<UnixListener>::bind(path).context(&doing)
+}
+
+impl Server {
+    pub(super) async fn accept_peers(self: Rc<Self>, listener: Async<UnixListener>) {
+        loop {
+            let Ok(socket) = listener.accept().await.and_then(|(socket, _)| socket.into_inner()) else {
+                Timer::after(SLOWEST_RETRY).await;
+                continue;
+            };
+            let server = self.clone();
+            self.spawn(async move {
+                let builder = Some(socket)
+                    .filter(bus::is_same_user)
+                    .and_then(|socket| Builder::unix_stream(socket).server(zbus::Guid::generate()).ok());
+                let Some(builder) = builder else { return };
+                let Ok(connection) = builder.p2p().internal_executor(false).build().await else { return };
+                bus::drive(&connection, server.serve(&connection, MessageStream::from(&connection), None)).await;
+                server.forget(&connection);
+            });
+        }
+    }
+}

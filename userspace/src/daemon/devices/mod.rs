@@ -1,0 +1,159 @@
+//! A real board, as a back end.
+
+mod opening;
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::Arc;
+
+use tvpanel_driver::hardware::{Hardware, Video};
+use tvpanel_driver::mode::Mode;
+use tvpanel_driver::plan::Plan;
+use tvpanel_driver::sequencer::Action;
+use tvpanel_driver::signal::Signal;
+use tvpanel_driver::units::{Duty, Hertz, Instant};
+
+pub use self::opening::Opening;
+use super::backend::{not_our_display, Backend, News, Painter};
+use super::log;
+use super::systemd::Notifier;
+use crate::error::{Error, Result};
+use crate::linux::drm::{Card, Screen, LEASE, LESSEE};
+use crate::linux::gpio::{Line, Output};
+use crate::linux::process;
+use crate::linux::pwm::Pwm;
+
+/// `None` in shared ownership, and for a power-down that finds no card.
+struct Display(Option<Screen>);
+
+impl Display {
+    fn owned(&mut self) -> Result<&mut Screen> {
+        self.0.as_mut().ok_or_else(not_our_display)
+    }
+}
+
+impl Video for Display {
+    type Error = Error;
+
+    fn prepare(&mut self, mode: &Mode) -> Result<()> {
+        self.owned()?.prepare(mode)
+    }
+
+    fn start(&mut self) -> Result<()> {
+        self.owned()?.start()
+    }
+
+    fn stop(&mut self) -> Result<()> {
+        self.0.as_mut().map_or(Ok(()), Screen::stop)
+    }
+}
+
+pub struct Devices {
+    hardware: Hardware<Output, Pwm, Display>,
+    card: Option<Arc<Card>>,
+    fault_line: Option<Line>,
+    inverter_fault: bool,
+    notifier: Arc<Notifier>,
+    lease_stored: bool,
+}
+
+impl Devices {
+    pub fn fbdev_warning(&self) -> Option<String> {
+        self.card.as_ref().filter(|_| self.hardware.video.0.is_some())?.location.fbdev_warning()
+    }
+
+    fn lease(&self) -> Option<[BorrowedFd<'_>; 2]> {
+        self.hardware.video.0.as_ref()?.lease()
+    }
+
+    /// Keeps systemd's store in step with the lease.
+    fn store_lease(&mut self) {
+        if self.is_lent() != self.lease_stored {
+            self.lease_stored = self.is_lent();
+            for (index, name) in [LEASE, LESSEE].into_iter().enumerate() {
+                self.notifier.keep(name, self.lease().and_then(|lease| lease[index].try_clone_to_owned().ok()));
+            }
+        }
+    }
+}
+
+impl Backend for Devices {
+    fn perform(&mut self, plan: &Plan, action: Action, moved: &mut dyn FnMut(Signal, Duty)) -> Result<()> {
+        self.hardware.pwm.wanted_period = plan.pwm_frequency().period();
+        Ok(self.hardware.perform(plan, action, moved)?)
+    }
+
+    fn pwm_frequency(&self) -> Option<Hertz> {
+        self.hardware.pwm.running().map(|waveform| Hertz::from_period(waveform.period))
+    }
+
+    fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
+        let card = self.card.as_ref().map(|card| card.as_fd());
+        let lessee = self.lease().map(|[_, lessee]| lessee);
+        [card, self.fault_line.as_ref().map(Line::as_fd), lessee].into_iter().flatten().collect()
+    }
+
+    fn news(&mut self, readable: bool) -> News {
+        let mut video_stopped = false;
+        if readable {
+            video_stopped = self.card.as_ref().is_some_and(|card| card.has_stopped());
+            if let Some(line) = self.fault_line.as_ref().filter(|line| process::is_readable(line)) {
+                let read = line.discard_edges().and_then(|()| line.is_active());
+                // A fault line that has gone can no longer vouch for the inverter.
+                self.inverter_fault = read.unwrap_or_else(|error| {
+                    log::error(error);
+                    self.fault_line = None;
+                    true
+                });
+            }
+            if self.lease().is_some_and(|[_, lessee]| process::is_readable(lessee)) {
+                self.revoke();
+            }
+        }
+        News { video_stopped, inverter_fault: self.inverter_fault }
+    }
+
+    fn watch_video(&mut self) -> Option<Mode> {
+        let card = self.card.as_ref()?;
+        card.active_mode()?;
+        // A compositor's video counts only if its end will be noticed.
+        let trusted = card.watch_for_stop() || self.hardware.video.0.is_some();
+        card.active_mode().filter(|_| trusted)
+    }
+
+    fn last_frame(&self) -> Option<(u64, Instant)> {
+        self.card.as_ref()?.last_frame()
+    }
+
+    fn test_mode(&self, mode: &Mode) -> Result<()> {
+        self.hardware.video.0.as_ref().map_or(Ok(()), |screen| screen.test(mode))
+    }
+
+    fn painter(&self) -> Option<Painter> {
+        let canvas = self.hardware.video.0.as_ref()?.canvas();
+        Some(Box::new(move |rows| canvas.paint(rows)))
+    }
+
+    fn show(&mut self, picture: Option<u32>) -> Result<()> {
+        self.hardware.video.owned()?.show(picture)
+    }
+
+    fn lend(&mut self, pid: u32) -> Result<OwnedFd> {
+        let lease = self.hardware.video.owned()?.lend(pid);
+        self.store_lease();
+        lease
+    }
+
+    fn is_lent(&self) -> bool {
+        self.lease().is_some()
+    }
+
+    fn revoke(&mut self) {
+        self.hardware.video.0.iter_mut().for_each(Screen::revoke);
+        self.store_lease();
+    }
+
+    fn tidy(&mut self) {
+        self.hardware.video.0.iter_mut().try_for_each(Screen::tidy).unwrap_or_else(log::warning);
+        self.store_lease();
+    }
+}

@@ -1,0 +1,145 @@
+//! Finds a line by its name or its place, without requesting it.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use gpiocdev_uapi::{v1, v2, Errno};
+
+use super::{ioctl, Abi};
+use crate::config::{LineConfig, Place};
+use crate::error::{Context, Error, Result};
+use crate::linux::entries;
+
+#[derive(Debug)]
+pub struct Chip {
+    path: PathBuf,
+    pub(super) file: File,
+    label: String,
+    pub(super) abi: Abi,
+    /// The name of each line.
+    names: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct LineInfo {
+    name: String,
+    /// Who holds it, if anyone.
+    pub holder: Option<String>,
+    pub(super) is_output: bool,
+}
+
+impl Chip {
+    fn open(path: &Path) -> Result<Self> {
+        let file = File::options().read(true).write(true).open(path).map_err(|error| Error::device(path, &error))?;
+        let info = v2::get_chip_info(&file).context(path.display())?;
+        let abi = match ioctl::line_info_v2(&file, 0) {
+            Err(gpiocdev_uapi::Error::Os(Errno(libc::EINVAL | libc::ENOTTY))) => Abi::V1,
+            _ => Abi::V2,
+        };
+        let mut chip = Self { path: path.into(), file, label: (&info.label).into(), abi, names: Vec::new() };
+        chip.names =
+            (0..info.num_lines).map(|offset| chip.info(offset).map(|info| info.name)).collect::<Result<_>>()?;
+        Ok(chip)
+    }
+
+    fn info(&self, offset: u32) -> Result<LineInfo> {
+        let info = |name: v2::Name, consumer: v2::Name, used: bool, is_output| LineInfo {
+            name: (&name).into(),
+            holder: used.then(|| (&consumer).into()),
+            is_output,
+        };
+        match self.abi {
+            Abi::V1 => ioctl::line_info_v1(&self.file, offset).map(|line| {
+                let has = |flag| line.flags.contains(flag);
+                info(line.name, line.consumer, has(v1::LineInfoFlags::USED), has(v1::LineInfoFlags::OUTPUT))
+            }),
+            Abi::V2 => ioctl::line_info_v2(&self.file, offset).map(|line| {
+                let has = |flag| line.flags.contains(flag);
+                info(line.name, line.consumer, has(v2::LineFlags::USED), has(v2::LineFlags::OUTPUT))
+            }),
+        }
+        .context(self.path.display())
+    }
+}
+
+/// Every chip that could be opened, and why another could not.
+#[derive(Debug)]
+pub struct Chips {
+    chips: Vec<Chip>,
+    unopened: Option<Error>,
+}
+
+impl Chips {
+    pub fn scan() -> Self {
+        let mut unopened = None;
+        let opened = entries(Path::new("/dev"), "gpiochip").into_iter().map(|path| Chip::open(&path));
+        Self { chips: opened.filter_map(|chip| chip.map_err(|error| unopened = Some(error)).ok()).collect(), unopened }
+    }
+
+    pub fn locate<'a>(&'a self, config: &'a LineConfig) -> Result<Located<'a>> {
+        let matches = |chip: &Chip, offset: u32, name: &str| match &config.place {
+            Place::Named { name: wanted, chip: label } => {
+                name == wanted && label.as_ref().is_none_or(|l| *l == chip.label)
+            }
+            Place::Offset { chip: label, offset: wanted } => *label == chip.label && offset == *wanted,
+        };
+        let found: Vec<Located> = (self.chips.iter())
+            .flat_map(|chip| (0..).zip(&chip.names).map(move |(offset, name)| (chip, offset, name)))
+            .filter(|(chip, offset, name)| matches(chip, *offset, name))
+            .map(|(chip, offset, _)| Located { chip, offset, config })
+            .collect();
+        let role = &config.role;
+        let wanted = match &config.place {
+            Place::Named { name, .. } => format!("named {name:?}"),
+            Place::Offset { chip, offset } => format!("{offset} on a chip labelled {chip:?}"),
+        };
+        match (&found[..], &self.unopened) {
+            ([line], _) => Ok(*line),
+            ([], Some(error)) => Err(error.clone()),
+            ([], None) => {
+                bail!(Missing, "lines.{role}: there is no GPIO line {wanted}; check the overlay, or see gpioinfo")
+            }
+            (several, _) => {
+                let places = several.iter().map(Located::to_string).collect::<Vec<_>>().join(" and ");
+                bail!("lines.{role}: the line {wanted} is ambiguous, being {places}; give its chip and offset")
+            }
+        }
+    }
+}
+
+/// A line that has been found and not yet requested.
+#[derive(Clone, Copy, Debug)]
+pub struct Located<'a> {
+    pub(super) chip: &'a Chip,
+    pub offset: u32,
+    pub config: &'a LineConfig,
+}
+
+impl std::fmt::Display for Located<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "line {} of {} ({})", self.offset, self.chip.path.display(), self.chip.label)
+    }
+}
+
+impl Located<'_> {
+    pub fn info(&self) -> Result<LineInfo> {
+        self.chip.info(self.offset)
+    }
+
+    pub fn chip_path(&self) -> &Path {
+        &self.chip.path
+    }
+
+    /// The error for a line that someone else has.
+    pub fn held(&self) -> Error {
+        let (role, holder) = (&self.config.role, self.info().ok().and_then(|info| info.holder).unwrap_or_default());
+        error!(
+            Unavailable,
+            "lines.{role}: {self} is held by {holder:?}; stop that, or take the line out of its devicetree node"
+        )
+    }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        (&self.chip.path, self.offset) == (&other.chip.path, other.offset)
+    }
+}
