@@ -3,7 +3,9 @@
 use alloc::{format, string::String, vec::Vec};
 use core::fmt;
 
+use crate::document::Invalid;
 use crate::panel::{Inverter, Limit, Panel};
+use crate::require;
 use crate::signal::Stage::{Lamp, Options, Pwm, Vbl, Vcc, Video};
 use crate::signal::{Edge, Stage};
 
@@ -137,6 +139,24 @@ impl Rules {
         rules.intervals.retain(|rule| stages.contains(rule.from.stage) && stages.contains(rule.to.stage));
         rules.ramps.retain(|rule| stages.contains(rule.edge.stage));
         rules
+    }
+
+    /// Refuses a limit that makes no sense by itself.
+    pub(crate) fn check(&self) -> Result<(), Invalid> {
+        let intervals = self.intervals.iter().map(|rule| (rule.key, &rule.limit));
+        for (key, limit) in intervals.chain(self.ramps.iter().map(|rule| (rule.key, &rule.limit))) {
+            require!(limit.symbol.len() <= 24 && !limit.symbol.contains(char::is_control), key, "use a short symbol");
+            require!(limit.allows(limit.min.0), key, "{}: min is above max; swap them", limit.symbol);
+        }
+        for Interval { key, limit, .. } in self.intervals.iter().filter(|rule| rule.to == rule.from.opposite()) {
+            require!(
+                limit.max.is_none(),
+                *key,
+                "{}: an off time lasts as long as the user likes; remove max",
+                limit.symbol
+            );
+        }
+        Ok(())
     }
 
     /// Adds the orders in which the sequencer works, beyond those that a datasheet demands.

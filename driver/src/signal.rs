@@ -95,11 +95,6 @@ impl PinSet {
         self.0 & Self::bit(index) != 0
     }
 
-    /// The pins that are in both.
-    pub fn and(self, other: Self) -> Self {
-        Self(self.0 & other.0)
-    }
-
     /// Whether no pin is in.
     pub fn is_empty(self) -> bool {
         self.0 == 0

@@ -141,3 +141,75 @@ fn the_worst_occasion_is_kept_and_violations_are_counted() {
     let t2 = finding(&checker, "T2");
     assert_eq!((t2.violations, t2.worst.unwrap().margin.unwrap().to_string()), (2, "-18 ms".into()));
 }
+
+#[test]
+fn a_wrong_order_is_worse_than_any_delay_and_of_equals_the_first_is_kept() {
+    let late = [(0.0, "vcc", 1.0), (900.0, "video", 1.0), (910.0, "video", 0.0), (920.0, "vcc", 0.0)];
+    let unpowered = [(2000.0, "video", 1.0), (2010.0, "video", 0.0), (2020.0, "video", 1.0)];
+    let worst = finding(&check(&V315H1, &[&late[..], &unpowered].concat()), "T2").worst.unwrap();
+    assert_eq!((worst.at, worst.measured), (at(2000.0), None));
+}
+
+#[test]
+fn an_edge_exactly_on_a_limit_passes() {
+    for video_at in [2.0, 52.0] {
+        let checker = check(&V315H1, &[(0.0, "vcc", 1.0), (video_at, "video", 1.0)]);
+        assert_eq!(finding(&checker, "T2").verdict(), Verdict::Pass, "{video_at}");
+    }
+}
+
+#[test]
+fn video_that_came_first_is_not_also_late() {
+    let mut checker = check(&V315H1, &[(0.0, "video", 1.0), (10.0, "vcc", 1.0)]);
+    checker.finish(at(9000.0));
+    assert_eq!(finding(&checker, "T2").violations, 1);
+}
+
+#[test]
+fn every_option_pin_is_judged_and_not_only_the_first() {
+    let edges = [(0.0, "vcc", 1.0), (5.0, "sellvds", 1.0), (10.0, "video", 1.0), (20.0, "odsel", 1.0)];
+    assert_eq!(with_verdict(&check(&V315H1, &edges), Verdict::Broken), ["T7"]);
+}
+
+#[test]
+fn a_reserved_pin_is_broken_by_being_high_and_the_dimming_select_only_by_moving() {
+    let verdicts = |checker: &Checker| ["ODSEL2", "SEL"].map(|symbol| finding(checker, symbol).verdict());
+    let raised = check(&V420H1, &[(0.0, "vcc", 1.0), (5.0, "odsel2", 1.0), (6.0, "sel", 1.0)]);
+    assert_eq!(verdicts(&raised), [Verdict::Broken, Verdict::NotObserved]);
+    let mut found_high = check(&V420H1, &[(0.0, "sel", 1.0)]);
+    found_high.start_at(Change {
+        at: at(0.0),
+        signal: Signal::named(&panel(&V420H1), "odsel2").unwrap(),
+        value: Duty::FULL,
+    });
+    found_high.feed(Change { at: at(10.0), signal: Signal::Blon, value: Duty::FULL });
+    assert_eq!(verdicts(&found_high), [Verdict::Broken, Verdict::Pass]);
+}
+
+#[test]
+fn the_lgs_lamp_may_go_off_during_its_start_and_20_percent_is_not_deep() {
+    let burn = |until: f64| check(&LC470WUF, &[(0.0, "pwm", 1.0), (0.0, "blon", 1.0), (until, "blon", 0.0)]);
+    assert_eq!(
+        [1999.0, 2000.0].map(|until| finding(&burn(until), "VIII-T0").verdict()),
+        [Verdict::NotObserved, Verdict::Pass]
+    );
+    let checker = check(&LC470WUF, &[(0.0, "pwm", 1.0), (0.0, "blon", 1.0), (3000.0, "pwm", 0.2)]);
+    assert_eq!(finding(&checker, "VIII-T1").verdict(), Verdict::NotObserved);
+}
+
+#[test]
+fn recovery_is_measured_from_the_end_of_the_last_spell() {
+    let duties = [(200e3, 0.1), (210e3, 0.5), (270e3, 0.1)].map(|(time, duty)| (time, "pwm", duty));
+    let checker = check(&LC470WUF, &[&[(0.0, "pwm", 1.0), (0.0, "blon", 1.0)][..], &duties].concat());
+    let recovery = finding(&checker, "VIII-T3").worst.unwrap();
+    assert_eq!((recovery.from, recovery.at, recovery.verdict), (at(210e3), at(270e3), Verdict::Pass));
+}
+
+#[test]
+fn findings_say_where_an_interval_starts() {
+    let checker = check(&V315H1, &[]);
+    assert_eq!(
+        ["T2", "T4", "T6", "Ton"].map(|symbol| &*finding(&checker, symbol).subject),
+        ["VCC good to video on", "VCC discharged to VCC on", "lamp off to video off", "VBL good to lamp on"]
+    );
+}

@@ -4,16 +4,12 @@ mod support;
 
 use support::datasheet::{first, Edge, LC470WUF, V315H1};
 use support::rig::Rig;
-use support::{ms, plan};
+use support::{lit, ms, plan, starting};
 use tvpanel_driver::lamp::{Brightness, Cause, Scale};
-use tvpanel_driver::sequencer::{Fault, Found, Request, Sequencer, State};
+use tvpanel_driver::sequencer::{Event, Fault, Found, Request, State};
 use tvpanel_driver::units::{Celsius, Duty};
 
 const MINUTE: u64 = 60_000;
-
-fn cmo() -> Rig {
-    Rig::lit(&V315H1, plan(&V315H1, |_, _| {}))
-}
 
 fn deep_lg() -> Rig {
     Rig::lit(&LC470WUF, plan(&LC470WUF, |board, _| board.deep_dimming = true))
@@ -47,7 +43,7 @@ fn the_scale_is_even_in_cie_lightness_and_strictly_rising() {
 
 #[test]
 fn a_fade_is_a_monotonic_ramp_that_ends_on_time() {
-    let mut rig = cmo();
+    let mut rig = lit(&V315H1);
     let (mark, start) = (rig.world.edges.len(), rig.world.now.0.as_secs_f64() * 1e3);
     assert_eq!(rig.set(0, 1000).run(500).sequencer.brightness().get(), 0);
     assert!((500..510).contains(&rig.sequencer.actual_brightness().0.get()));
@@ -59,7 +55,7 @@ fn a_fade_is_a_monotonic_ramp_that_ends_on_time() {
 
 #[test]
 fn a_new_request_takes_over_from_where_the_fade_is() {
-    let mut rig = cmo();
+    let mut rig = lit(&V315H1);
     let mark = rig.world.edges.len();
     rig.set(0, 1000).run(400).set(1000, 1000).run(2000);
     assert!(writes(&rig, mark).windows(2).all(|pair| (pair[1].2 - pair[0].2).abs() < 0.012));
@@ -68,12 +64,14 @@ fn a_new_request_takes_over_from_where_the_fade_is() {
 
 #[test]
 fn the_lg_starts_with_two_seconds_at_full_duty() {
-    let mut rig = Rig::new(&LC470WUF, plan(&LC470WUF, |_, _| {}));
-    rig.set(0, 0).ask(Request::Power(true)).run(1000);
+    let mut rig = starting(&LC470WUF);
+    rig.set(0, 0).run(1000);
     assert_eq!((lamp(&rig), rig.sequencer.actual_brightness().0), ((1.0, Cause::WarmUp), Brightness::MAX));
     assert_eq!(lamp(rig.run(30 * MINUTE)), (0.2, Cause::Restore), "deep dimming is opt-in");
     let held = rig.world.edges.last().unwrap().0 - first(&rig.world.edges, "blon", true);
     assert!((2000.0..2050.0).contains(&held));
+    let mut bright = starting(&LC470WUF);
+    assert_eq!(lamp(bright.run(1000)), (1.0, Cause::Restore), "nothing is overridden");
 }
 
 #[test]
@@ -106,14 +104,13 @@ fn a_lamp_found_in_a_spell_of_unknown_length_leaves_it_at_once() {
     let mut rig = deep_lg();
     rig.run(4 * MINUTE).set(0, 0).run(1000);
     let found = Found { history: Default::default(), ..rig.found() };
-    rig.sequencer = Sequencer::new(rig.sequencer.plan().clone(), found, rig.world.now);
-    assert_eq!(lamp(rig.ask(Request::Power(true)).run(1)).0, 0.2);
+    assert_eq!(lamp(rig.restart_with(found).run(1)).0, 0.2);
     assert_eq!(lamp(rig.run(49 * MINUTE)), (0.2, Cause::DeepDimmingLimit));
 }
 
 #[test]
 fn heat_dims_then_powers_down_with_hysteresis() {
-    let mut rig = cmo();
+    let mut rig = lit(&V315H1);
     for (degrees, duty, state) in [
         (45.0, 1.0, State::On),
         (45.1, 0.5, State::On),
@@ -129,15 +126,16 @@ fn heat_dims_then_powers_down_with_hysteresis() {
         assert_eq!(lamp(&rig).1 == Cause::Heat, duty == 0.5);
         assert_eq!(rig.sequencer.fault(), (state == State::Fault).then_some(Fault::Overheated));
     }
+    assert_eq!(rig.events, [Event::BackingOut { fault: Fault::Overheated, retry: true }]);
     rig.assert_legal();
 }
 
 #[test]
 fn a_cold_lg_burns_at_40_percent_for_five_minutes() {
     for (millidegrees, duty) in [(4900, 0.4), (5000, 0.2)] {
-        let mut rig = Rig::new(&LC470WUF, plan(&LC470WUF, |_, _| {}));
+        let mut rig = starting(&LC470WUF);
         rig.world.temperature = Some(Celsius(millidegrees));
-        rig.set(0, 0).ask(Request::Power(true)).run(10_000).world.temperature = Some(Celsius(20_000));
+        rig.set(0, 0).run(10_000).world.temperature = Some(Celsius(20_000));
         assert_eq!(lamp(rig.run(4 * MINUTE + 45_000)).0, duty);
         assert_eq!(lamp(rig.run(10_000)).0, 0.2);
     }
@@ -145,10 +143,20 @@ fn a_cold_lg_burns_at_40_percent_for_five_minutes() {
 
 #[test]
 fn lamp_time_and_strikes_are_counted() {
-    let mut rig = cmo();
-    assert!(rig.sequencer.lit_at().is_some());
+    let mut rig = lit(&V315H1);
+    let lit_at = rig.sequencer.lit_at().unwrap().0.as_secs_f64() * 1e3;
+    assert!((lit_at - first(&rig.world.edges, "blon", true)).abs() < 1e-3);
     rig.run(60 * MINUTE).ask(Request::Lamp(false)).run(60 * MINUTE).crash(100);
     rig.ask(Request::Lamp(true)).run(30 * MINUTE).ask(Request::Power(false)).run(MINUTE);
     let history = rig.sequencer.history();
     assert_eq!((history.strikes, history.burnt.as_secs() / 60, lamp(&rig).1), (2, 90, Cause::Power));
+}
+
+#[test]
+fn a_lamp_found_at_another_level_fades_to_the_saved_one() {
+    let mut rig = lit(&V315H1);
+    let found = Found { brightness: Brightness::default(), ..rig.found() };
+    rig.restart_with(found).run(250);
+    assert!((490..=520).contains(&rig.sequencer.actual_brightness().0.get()));
+    assert_eq!(lamp(rig.run(260)), (0.2, Cause::Restore));
 }

@@ -5,7 +5,7 @@ mod support;
 use proptest::prelude::*;
 use support::datasheet::{Sheet, LC470WUF, SIX, V315H1, V420H1, V460H1, V470H1};
 use support::expect::assert_mentions;
-use support::{hz, panel, seeded};
+use support::{edited_panel, hz, panel, seeded};
 use tvpanel_driver::mode::{self, Axis, Mode};
 
 /// Links, clock per link in MHz, line per link, frame, and the frame rates.
@@ -59,20 +59,50 @@ fn the_typical_figures_are_preferred() {
 
 #[test]
 fn where_neither_typical_fits_the_mode_stays_near_both() {
-    let (clock, h_total, v_total) = figures(solve(&V470H1, 47.0, None).unwrap());
-    assert!((120_001..148_500).contains(&clock) && h_total > 2200 && v_total > 1125, "{clock} {h_total} {v_total}");
+    let distance = |h_total: u16, v_total: u16| {
+        let (h, v) = (f64::from(h_total), f64::from(v_total));
+        [h * v * 47.0 / 148e6, h / 2200.0, v / 1125.0].iter().map(|share| (share - 1.0).powi(2)).sum::<f64>()
+    };
+    let totals = (2100..=2620).step_by(2).flat_map(|h| (1115..=1197).map(move |v| (h, v)));
+    let legal = totals.filter(|&(h, v)| f64::from(h) * f64::from(v) * 47.0 >= 120e6);
+    let best = legal.map(|(h, v)| distance(h, v)).fold(f64::MAX, f64::min);
+    let (_, h_total, v_total) = figures(solve(&V470H1, 47.0, None).unwrap());
+    assert!(distance(h_total, v_total) < best * 1.01, "{h_total}x{v_total}");
+}
+
+#[test]
+fn a_clock_is_rounded_into_the_band_before_the_totals_change() {
+    let panel = edited_panel(&V315H1, &[("min = \"57 Hz\"", "min = \"57.0001 Hz\"")]);
+    assert_eq!(figures(mode::solve(&panel, hz(57.0001), None).unwrap()), (141_076, 2200, 1125));
+}
+
+#[test]
+fn the_least_blanking_still_has_both_porches_and_a_pulse() {
+    let edits =
+        [("min = 1050, typ = 1100", "min = 963, typ = 963"), ("min = 1115, typ = 1125", "min = 1083, typ = 1083")];
+    let mode = mode::solve(&edited_panel(&V315H1, &edits), hz(60.0), None).unwrap();
+    assert_eq!((mode.horizontal.porches(), mode.vertical.porches()), ([2; 3], [1; 3]));
 }
 
 #[test]
 fn sync_pulses_are_short() {
     let mode = solve(&V315H1, 60.0, None).unwrap();
-    assert_eq!((mode.horizontal.porches(), mode.vertical.porches()), ([138, 4, 138], [4, 1, 40]));
+    assert_eq!(mode.modeline(), "148.5 1920 2058 2062 2200 1080 1084 1085 1125");
+    assert_eq!(mode.to_string(), "1920x1080 at 60 Hz (148.5 MHz, 2200x1125 in all)");
 }
 
 #[test]
 fn a_fixed_clock_stretches_the_blanking() {
     assert_eq!(figures(solve(&V470H1, 50.0, Some(148.5)).unwrap()), (148_500, 2500, 1188));
     assert_eq!(figures(solve(&V420H1, 60.0, Some(148.5)).unwrap()), (148_500, 2200, 1125));
+    // 2100x1152 is as exact, and further from the typical line.
+    assert_eq!(figures(solve(&V470H1, 60.0, Some(145.152)).unwrap()), (145_152, 2160, 1120));
+}
+
+#[test]
+fn a_fixed_clock_may_miss_the_rate_by_a_twentieth_of_a_percent() {
+    // The longest totals, 2300x1135, give 57.02 Hz at the first clock and 57.04 Hz at the second.
+    assert_eq!([148.85, 148.9].map(|clock| solve(&V315H1, 57.0, Some(clock)).is_ok()), [true, false]);
 }
 
 #[test]

@@ -1,121 +1,14 @@
-//! Panel files and boards: what is refused, and what the planner makes of the rest.
+//! What the planner makes of a board, and which boards it refuses.
 
 mod support;
 
-use support::datasheet::{FIVE, LC470WUF, LED_WXGA, V315H1, V420H1, V460H1, V470H1};
+use support::datasheet::{LC470WUF, LED_WXGA, V315H1, V420H1, V460H1, V470H1};
 use support::expect::assert_mentions;
-use support::{hz, ms, panel, panel_file, plan, try_plan};
+use support::{edited_panel, hz, ms, panel, plan, try_plan};
 use tvpanel_driver::board::{Board, Dimming, HeatLimits, Ownership, Settings, Wiring};
-use tvpanel_driver::panel::{FaultLevel, Inverter, Level, Limit, Mapping, Panel};
+use tvpanel_driver::panel::{Inverter, Level, Limit, Mapping};
 use tvpanel_driver::signal::Stage;
-use tvpanel_driver::units::{Celsius, Duty, Hertz, Time, Volts};
-
-#[test]
-fn quantities_are_read_as_people_write_them() {
-    for text in ["30 ms", "30ms", " 30 MS ", "0.03 s", "30000 us", "30000 µs", "+30 ms", "0.0005 min"] {
-        assert_eq!(text.parse(), Ok(Time(ms(30))), "{text}");
-    }
-    assert_eq!("74.25 mhz".parse(), Ok(Hertz::from_khz(74_250)));
-    assert_eq!(
-        ("-5 °C".parse(), "20%".parse(), "3.15 v".parse()),
-        (Ok(Celsius(-5000)), Ok(Duty(200_000)), Ok(Volts(3150)))
-    );
-    for (text, advice) in
-        [("30", "unit"), ("0,5 ms", "decimal point"), ("ms", "number"), ("1.2.3 s", "number"), ("-1 s", "range")]
-    {
-        assert_mentions(&text.parse::<Time>().unwrap_err(), &[advice]);
-    }
-    let printed = [500, 2000, 600_000, 180_000_000_000].map(|millis| Time(ms(millis)).to_string());
-    assert_eq!(printed, ["500 ms", "2 s", "10 min", "50000 h"]);
-    assert_eq!([59.94, 135e3, 148.5e6].map(|value| hz(value).to_string()), ["59.94 Hz", "135 kHz", "148.5 MHz"]);
-}
-
-#[test]
-fn the_files_hold_the_datasheets_other_figures() {
-    let figures = FIVE.map(|sheet| {
-        let Panel { power, inverter, lamp, picture, .. } = panel(&sheet);
-        let frequency = lamp.frequency.unwrap();
-        (
-            power.supply.0 / 1000,
-            inverter.fault,
-            frequency.min.as_khz(),
-            frequency.max.as_khz(),
-            picture.active_width.as_mm(),
-        )
-    });
-    let expected = [
-        (12, Some(FaultLevel::High), 60, 66, 698),
-        (18, Some(FaultLevel::None), 47, 53, 930),
-        (12, Some(FaultLevel::Low), 45, 49, 930),
-        (12, Some(FaultLevel::Low), 37, 43, 1018),
-        (12, None, 43, 47, 1040),
-    ];
-    assert_eq!(figures, expected);
-    assert!(panel(&V470H1).power.off_time.assumed.is_some() && panel(&V315H1).power.off_time.assumed.is_none());
-}
-
-#[test]
-fn a_bad_panel_file_is_refused_with_its_line_and_the_fix() {
-    let file = panel_file(&V470H1);
-    for (old, new, on_that_line, words) in [
-        ("format = 1", "format = 2", true, &["format = 1", "upgrade"][..]),
-        ("format = 1", "incomplete = \"[power]\"", true, &["[power]", "datasheet"]),
-        ("format = 1", "ID = \"x\"", false, &["twice"]),
-        ("id = \"v470h1-l07\"", "id = \"a b\"", true, &["letters"]),
-        ("vendor = \"cmo\"", "vendor = \"c\\\"mo\"", true, &["letters"]),
-        ("pnp_id = \"CMO\"", "pnp_id = \"CM0\"", true, &["three letters"]),
-        ("links = 2", "links = 3", true, &["1, 2 or 4"]),
-        ("links = 2", "lnks = 2", true, &["unknown key", "links"]),
-        ("links = 2", "links = two", true, &["straight quotes"]),
-        ("bits = [8]", "bits = [7]", true, &["6, 8 and 10"]),
-        ("bits = [8]", "bits = []", true, &["6, 8 and 10"]),
-        ("width = 1920", "width = 1921", true, &["evenly"]),
-        ("height = 1080", "height = 0", false, &["1 to 8192"]),
-        ("min = 1050", "min = 962", true, &["963"]),
-        ("max = 1310", "max = 8193", true, &["8192"]),
-        ("min = 1115", "min = 1082", true, &["1083"]),
-        ("typ = 1125", "typ = 1200", true, &["rising order"]),
-        (
-            "min = \"60 MHz\", typ = \"74 MHz\"",
-            "min = \"79 MHz\", typ = \"79 MHz\"",
-            false,
-            &["no blanking gives 50 Hz"],
-        ),
-        ("name = \"rpf\"", "name = \"VCC\"", false, &["taken"]),
-        ("name = \"rpf\"", "name = \"gate\"", false, &["taken"]),
-        ("function = \"jeida\"", "function = \"rotate\"", false, &["two mappings"]),
-        ("high_up_to = \"53 Hz\"", "", false, &["high_up_to"]),
-        ("supply = \"12 V\"", "supply = 12", true, &["\"3.3 V\""]),
-        ("\"T5\", min = \"500 ms\"", "\"T5\", min = \"500 ms\", max = \"1 ms\"", true, &["T5", "swap"]),
-        ("\"T5\"", "\"T\\n5\"", true, &["short symbol"]),
-        (
-            "\"Ton\", min = \"300 ms\", max = \"500 ms\"",
-            "\"Ton\", max = \"150 ms\"",
-            false,
-            &["TPWM (", "TPWM/BLON", "Ton ("],
-        ),
-        ("value = \"20 %\"", "value = \"95 %\"", true, &["90 %"]),
-        ("typ = \"3.0 V\"", "typ = \"0 V\"", true, &["above min"]),
-        ("min = \"0 C\"", "min = \"50 C\"", false, &["below max"]),
-        ("red = [0.638", "red = [1.638", false, &["0 to 1"]),
-        ("year_at = 8", "year_at = 16", false, &["positions"]),
-        ("\"123456789ABC\"", "\"123\"", true, &["twelve"]),
-    ] {
-        let error = Panel::parse(&file.replacen(old, new, 1)).expect_err(new);
-        assert_mentions(&error.message, words);
-        let line = file.lines().position(|line| line.contains(old)).unwrap() + 1;
-        assert!(!on_that_line || error.line == line, "{new}: {error}");
-    }
-}
-
-#[test]
-fn keys_and_words_are_read_in_any_letter_case() {
-    let shouted = Panel::parse(&panel_file(&LED_WXGA).to_uppercase()).unwrap();
-    assert_eq!(
-        (&*shouted.id, shouted.link.mappings, shouted.power.off_time.min),
-        ("led-wxga", vec![Mapping::Jeida], Time(ms(1000)))
-    );
-}
+use tvpanel_driver::units::{Celsius, Duty, Time, Volts};
 
 #[test]
 fn a_board_that_cannot_keep_the_limits_is_refused() {
@@ -147,13 +40,13 @@ fn a_board_that_cannot_keep_the_limits_is_refused() {
         (V315H1, |board, _| board.heat = Some(HeatLimits::for_rating(Celsius(51_000))), &["rated to 50"]),
     ];
     for (sheet, adjust, words) in cases {
-        assert_mentions(&try_plan(&sheet, adjust).unwrap_err(), words);
+        assert_mentions(&try_plan(&panel(&sheet), adjust).unwrap_err(), words);
     }
 }
 
 #[test]
 fn a_conflict_with_the_boards_own_inverter_names_only_the_limits_in_it() {
-    let error = try_plan(&V470H1, |board, _| {
+    let error = try_plan(&panel(&V470H1), |board, _| {
         let slow = Limit { symbol: "Tslow".into(), min: Time(ms(600)), ..Limit::default() };
         board.inverter = Some(Inverter { vbl_to_lamp: Some(slow), ..Inverter::default() });
     });
@@ -166,10 +59,12 @@ fn a_conflict_with_the_boards_own_inverter_names_only_the_limits_in_it() {
 fn open_pins_and_right_straps_are_accepted() {
     let open = plan(&LC470WUF, |board, _| board.pins.clear());
     assert!(open.high_pins().is_empty() && !open.stages().contains(Stage::Options));
-    plan(&V315H1, |board, settings| {
+    let strapped = plan(&V315H1, |board, settings| {
         board.pins.insert("odsel".into(), Wiring::Strapped(Level::High));
         settings.refresh = hz(53.0);
     });
+    let moved: Vec<_> = strapped.signals().map(|signal| signal.name(strapped.panel())).collect();
+    assert_eq!(moved, ["vcc", "sellvds", "video", "vbl", "pwm", "blon"]);
 }
 
 #[test]
@@ -182,11 +77,8 @@ fn maximums_are_aimed_at_the_middle_of_their_windows() {
 
 #[test]
 fn a_narrow_window_gets_narrower_margins() {
-    let file = panel_file(&V315H1).replace("\"T3\", min = \"0 ms\", max = \"50 ms\"", "\"T3\", max = \"1 ms\"");
-    let panel = Panel::parse(&file).unwrap();
-    let sequence = tvpanel_driver::plan::Plan::new(&panel, &Board::simulated(&panel), Settings::new(&panel))
-        .unwrap()
-        .sequence(false);
+    let panel = edited_panel(&V315H1, &[("\"T3\", min = \"0 ms\", max = \"50 ms\"", "\"T3\", max = \"1 ms\"")]);
+    let sequence = try_plan(&panel, |_, _| {}).unwrap().sequence(false);
     let at = |stage: Stage| sequence.iter().find(|step| step.1 == stage.down()).unwrap().0;
     assert!(at(Stage::Video) < at(Stage::Options) && at(Stage::Vcc) - at(Stage::Video) < ms(1), "{sequence:?}");
 }
@@ -195,6 +87,9 @@ fn a_narrow_window_gets_narrower_margins() {
 fn the_lg_dims_at_its_frame_rate_and_the_others_at_160_hz() {
     assert_eq!(plan(&LC470WUF, |_, settings| settings.refresh = hz(100.0)).pwm_frequency(), hz(100.0));
     assert_eq!(plan(&V460H1, |_, _| {}).pwm_frequency(), hz(160.0));
+    let unlocked = edited_panel(&LC470WUF, &[("dim_at_frame_rate = true", "")]);
+    let unlocked = try_plan(&unlocked, |_, settings| settings.refresh = hz(101.0)).unwrap();
+    assert_eq!(unlocked.pwm_frequency(), hz(120.0));
     assert_eq!(plan(&LC470WUF, |_, settings| settings.refresh = hz(110.0)).warnings().count(), 1);
 }
 
@@ -208,4 +103,41 @@ fn analogue_dimming_spans_0_v_to_just_under_the_limit() {
     }
     assert!(plan.high_pins().is_empty(), "sel chooses the analogue input by being low");
     assert_eq!(plan.pwm_frequency(), hz(20e3));
+}
+
+#[test]
+fn an_analogue_input_that_starts_above_0_v_still_idles_at_0_v() {
+    let panel = edited_panel(&V315H1, &[("min = \"0 V\"", "min = \"1 V\"")]);
+    let plan = try_plan(&panel, |board, _| board.dimming = Dimming::Analog { full_scale: Volts(4000) }).unwrap();
+    for (lamp, output) in [(0.2, 0.25), (0.6, 0.5), (1.0, 0.75)].map(|pair| [pair.0, pair.1].map(Duty::from_f64).into())
+    {
+        assert_eq!((plan.pwm_output(lamp), plan.lamp_duty(output)), (output, lamp));
+    }
+    assert_eq!(plan.pwm_output(Duty::IDLE), Duty::IDLE);
+}
+
+#[test]
+fn a_converter_is_given_time_to_lock_and_a_pwm_one_period() {
+    let plan = plan(&LC470WUF, |board, _| (board.has_gate, board.ramps.source_settle) = (true, ms(500)));
+    let at = |stage: Stage, rising| plan.sequence(rising).iter().find(|step| step.1.stage == stage).unwrap().0;
+    assert!(at(Stage::Vcc, true) - at(Stage::Source, true) >= ms(500));
+    assert!((at(Stage::Vbl, false) - at(Stage::Pwm, false)).as_secs_f64() >= 1.0 / 120.0);
+}
+
+#[test]
+fn a_slow_supply_is_blamed_on_the_supply_and_an_endless_limit_on_its_key() {
+    let hasty = edited_panel(&V315H1, &[("\"T2\", min = \"0 ms\", max = \"50 ms\"", "\"T2\", max = \"5 ms\"")]);
+    let slow = try_plan(&hasty, |board, _| (board.inverter, board.ramps.vcc_rise) = (Some(Inverter::default()), ms(8)));
+    assert_mentions(&slow.unwrap_err(), &["supply:", "T2 (VCC good to video on: 0 ms to 5 ms)"]);
+    let lamp_off_time = Some(Limit { symbol: "Trest".into(), max: Some(Time(ms(900))), ..Limit::default() });
+    let restless =
+        try_plan(&hasty, |board, _| board.inverter = Some(Inverter { lamp_off_time, ..Inverter::default() }));
+    assert_mentions(&restless.unwrap_err(), &["inverter.lamp_off_time", "remove max"]);
+}
+
+#[test]
+fn a_mode_from_elsewhere_sets_the_overdrive_pin() {
+    let at_50_hz = plan(&V315H1, |_, settings| settings.refresh = hz(50.0));
+    assert_eq!(plan(&V315H1, |_, _| {}).with_mode(at_50_hz.mode()).as_ref(), Ok(&at_50_hz));
+    assert!(!at_50_hz.high_pins().is_empty());
 }

@@ -1,25 +1,14 @@
-//! Particular sequences, faults and restarts on the virtual clock.
+//! Particular sequences on the virtual clock.
 
 mod support;
 
-use support::datasheet::{first, FIVE, LC470WUF, LED_WXGA, SIX, V315H1, V420H1, V470H1};
+use support::datasheet::{first, FIVE, LC470WUF, SIX, V315H1, V420H1, V470H1};
 use support::rig::{Rig, Trouble};
-use support::{hz, ms, plan};
+use support::{edited_panel, hz, lit, ms, plan, starting, try_plan};
 use tvpanel_driver::board::{Ownership, Settings};
 use tvpanel_driver::panel::Mapping;
-use tvpanel_driver::sequencer::{Event, Fault, Found, Request, Sequencer, State, Step, VideoStatus};
-use tvpanel_driver::signal::Stage;
-use tvpanel_driver::units::{Duty, Instant};
-
-fn lit(sheet: &support::datasheet::Sheet) -> Rig {
-    Rig::lit(sheet, plan(sheet, |_, _| {}))
-}
-
-fn starting(sheet: &support::datasheet::Sheet) -> Rig {
-    let mut rig = Rig::new(sheet, plan(sheet, |_, _| {}));
-    rig.ask(Request::Power(true));
-    rig
-}
+use tvpanel_driver::sequencer::{Event, Request, State, Step, VideoStatus};
+use tvpanel_driver::units::Instant;
 
 #[test]
 fn the_lamp_lights_within_5_ms_of_the_datasheets_floor() {
@@ -114,81 +103,6 @@ fn the_lamps_delay_counts_from_the_end_of_a_slow_modeset() {
 }
 
 #[test]
-fn the_fault_line_is_ignored_while_striking_and_debounced_after() {
-    for (sheet, strike_ms) in [(V315H1, 1000), (LC470WUF, 2000)] {
-        let mut rig = starting(&sheet);
-        rig.world.inverter_fault = true;
-        rig.run(sheet.video_to_lamp.1 as u64 + strike_ms + 90).world.inverter_fault = false;
-        rig.run(1000).world.inverter_fault = true;
-        rig.run(99).world.inverter_fault = false;
-        rig.run(1000);
-        assert_eq!(rig.events, []);
-        rig.world.inverter_fault = true;
-        assert_eq!(rig.run(101).world.level("blon"), 0.0);
-    }
-}
-
-#[test]
-fn an_inverter_fault_is_retried_then_latched_until_cleared() {
-    let mut rig = lit(&V470H1);
-    rig.world.inverter_fault = true;
-    rig.run(60_000).assert_legal();
-    assert_eq!((rig.sequencer.state(), rig.sequencer.fault(), rig.strikes()), (State::Fault, Some(Fault::Inverter), 3));
-    rig.world.inverter_fault = false;
-    rig.ask(Request::Power(true)).run(5000).ask(Request::ClearFault).run(5000);
-    assert_eq!(
-        (rig.sequencer.state(), rig.strikes()),
-        (State::Off, 3),
-        "a request made during the fault must not fire"
-    );
-    assert_eq!(rig.ask(Request::Power(true)).run(1000).sequencer.state(), State::On);
-}
-
-#[test]
-fn only_a_lamp_that_has_burnt_well_earns_its_retries_back() {
-    for (healthy_ms, state) in [(590_000, State::Fault), (610_000, State::On)] {
-        let mut rig = lit(&V315H1);
-        for _ in 0..4 {
-            rig.world.inverter_fault = true;
-            rig.run(200).world.inverter_fault = false;
-            rig.ask(Request::Power(true)).run(healthy_ms);
-        }
-        assert_eq!(rig.sequencer.state(), state);
-    }
-}
-
-#[test]
-fn video_that_will_not_stop_keeps_its_supply() {
-    let mut rig = lit(&V315H1);
-    rig.world.jammed = Some("video");
-    rig.ask(Request::Power(false)).run(5000).assert_legal();
-    assert_eq!((rig.sequencer.state(), rig.sequencer.fault()), (State::Fault, Some(Fault::Stuck(Stage::Video.down()))));
-    assert_eq!(["vcc", "vbl"].map(|name| rig.world.level(name)), [1.0, 0.0]);
-    rig.world.jammed = None;
-    rig.ask(Request::ClearFault).run(1000).assert_legal();
-    assert!(rig.is_dark());
-}
-
-#[test]
-fn a_lamp_enable_that_will_not_fall_still_loses_its_supply() {
-    let mut rig = lit(&V315H1);
-    rig.world.jammed = Some("blon");
-    rig.ask(Request::Power(false)).run(5000);
-    assert_eq!(["vcc", "video", "vbl", "pwm"].map(|name| rig.world.level(name)), [0.0; 4]);
-    assert_eq!((rig.sequencer.state(), rig.sequencer.off_since()), (State::Fault, None));
-}
-
-#[test]
-fn video_outside_the_limits_or_unproven_gets_no_lamp() {
-    for quality in [VideoStatus::Illegal, VideoStatus::Measuring] {
-        let mut rig = starting(&V470H1);
-        rig.world.quality = Some(quality);
-        rig.run(60_000);
-        assert_eq!((rig.sequencer.state(), rig.strikes()), (State::Fault, 0));
-    }
-}
-
-#[test]
 fn in_shared_ownership_the_lamp_follows_the_compositor() {
     let mut rig =
         Rig::lit(&V315H1, plan(&V315H1, |board, _| (board.ownership, board.has_gate) = (Ownership::Shared, true)));
@@ -220,52 +134,6 @@ fn a_new_refresh_rate_goes_through_a_whole_cycle() {
 }
 
 #[test]
-fn a_lit_panel_is_adopted_without_an_edge() {
-    for sheet in SIX {
-        for lamp in [true, false] {
-            let mut rig = lit(&sheet);
-            rig.set(437, 0).ask(Request::Lamp(lamp)).run(1000);
-            let edges = rig.world.edges.len();
-            rig.crash(100).run(10_000);
-            assert_eq!((rig.world.edges.len(), rig.sequencer.state()), (edges, State::On), "{}", sheet.id);
-            assert_eq!(rig.events.last(), Some(&Event::Adopted));
-            assert!(rig.ask(Request::Power(false)).run(1000).is_dark());
-            rig.assert_legal();
-        }
-    }
-}
-
-#[test]
-fn a_lit_panel_with_anything_wrong_goes_off_first() {
-    let spoilers: [fn(&mut Found); 6] = [
-        |found| found.pins.set(0, true),
-        |found| found.pins.set(3, false),
-        |found| found.pwm = Duty(190_000),
-        |found| found.pwm_illegal = true,
-        |found| found.vbl = false,
-        |found| found.video = VideoStatus::Illegal,
-    ];
-    for spoil in spoilers {
-        let mut rig = lit(&V420H1);
-        let mut found = rig.found();
-        spoil(&mut found);
-        rig.sequencer = Sequencer::new(rig.sequencer.plan().clone(), found, rig.world.now);
-        rig.ask(Request::Power(true)).run(3000).assert_legal();
-        assert_eq!((&rig.events[..], rig.strikes()), (&[Event::FoundPartWay][..], 2));
-    }
-}
-
-#[test]
-fn video_found_on_an_unpowered_panel_stops_at_once_and_before_vcc() {
-    let mut rig = starting(&LED_WXGA);
-    rig.world.set_running(true);
-    rig.crash(0).run(3000);
-    assert_eq!((&rig.order(1)[..2], rig.strikes()), (&["video", "vcc"][..], 1));
-    assert!(rig.world.edges[1].0 - rig.world.edges[0].0 < 2.0);
-    assert_eq!(rig.events, [Event::FoundPartWay]);
-}
-
-#[test]
 fn fifty_key_repeats_during_power_on_disturb_no_delay() {
     for sheet in FIVE {
         let (calm, mut busy) = (lit(&sheet), starting(&sheet));
@@ -276,4 +144,46 @@ fn fifty_key_repeats_during_power_on_disturb_no_delay() {
         assert!((first(&busy.world.edges, "blon", true) - first(&calm.world.edges, "blon", true)).abs() < 0.1);
         assert_eq!(busy.sequencer.actual_brightness().0.get(), 500);
     }
+}
+
+#[test]
+fn a_start_is_starting_and_not_at_rest_until_its_last_edge() {
+    for (lamp, last) in [(true, "blon"), (false, "video")] {
+        let mut rig = starting(&V315H1);
+        rig.ask(Request::Lamp(lamp));
+        while rig.world.level(last) == 0.0 {
+            assert!(!rig.sequencer.is_at_rest(rig.world.now));
+            if let Step::Wait(until) = rig.step() {
+                rig.world.now = until.unwrap();
+            }
+            assert_eq!(rig.sequencer.state(), State::Starting);
+        }
+        assert!(rig.run(0).sequencer.state() == State::On && rig.sequencer.is_at_rest(rig.world.now));
+    }
+}
+
+#[test]
+fn a_start_waits_for_the_inverter_before_vcc_and_not_after_it() {
+    let slow = edited_panel(&V315H1, &[("\"Toff\", min = \"300 ms\"", "\"Toff\", min = \"2 s\"")]);
+    let mut rig = Rig::lit(&V315H1, try_plan(&slow, |_, _| {}).unwrap());
+    let mark = rig.world.edges.len();
+    rig.ask(Request::Power(false)).run(200).ask(Request::Power(true)).run(5000).assert_legal();
+    assert_eq!(rig.order(mark)[..6], ["blon", "pwm", "video", "vcc", "vbl", "vcc"]);
+
+    // Here the PWM starts just before video, and is still on its way down when video is due.
+    let narrow = edited_panel(&V420H1, &[("\"T2\", min = \"0 ms\"", "\"T2\", min = \"35 ms\"")]);
+    let mut rig = Rig::new(&V420H1, try_plan(&narrow, |_, _| {}).unwrap());
+    rig.ask(Request::Power(true)).run(38).ask(Request::Lamp(false)).run(100);
+    assert_eq!(rig.order(0), ["vcc", "vbl", "sel", "pwm", "video", "pwm", "sel", "vbl"]);
+}
+
+#[test]
+fn a_compositors_video_is_never_touched_and_starts_nothing_until_it_is_proven() {
+    let mut rig =
+        Rig::new(&V315H1, plan(&V315H1, |board, _| (board.ownership, board.has_gate) = (Ownership::Shared, true)));
+    rig.world.quality = Some(VideoStatus::Measuring);
+    assert_eq!(rig.ask(Request::Power(true)).run(5000).world.edges, []);
+    rig.world.quality = None;
+    rig.run(1000).ask(Request::Power(false)).run(1000);
+    assert_eq!((rig.strikes(), rig.world.prepared, rig.world.running), (1, None, true));
 }

@@ -123,8 +123,8 @@ impl Ledger {
         let Some(finding) = self.findings.get_mut(observation.finding) else { return };
         let badness = |seen: &Observation| {
             let rank = [Verdict::Broken, Verdict::NotObserved, Verdict::Pass].iter().position(|&v| v == seen.verdict);
-            // Among passes a measured one says more; among violations, a wrong order is the worse.
-            (rank, seen.verdict == Verdict::Pass && seen.margin.is_none(), seen.margin)
+            // A wrong order has no margin, and so is the worst violation.
+            (rank, seen.margin)
         };
         if finding.worst.is_none_or(|worst| badness(&observation) < badness(&worst)) {
             finding.worst = Some(observation);

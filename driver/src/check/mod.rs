@@ -238,8 +238,7 @@ impl Checker {
             }
             if edge == from {
                 // There is nothing to be late for if the later edge has already been.
-                (watch.from, watch.running) =
-                    (Some(at), self.up.contains(to.stage) != to.rising || to == from.opposite());
+                (watch.from, watch.running) = (Some(at), self.up.contains(to.stage) != to.rising);
             } else if edge == from.opposite() {
                 watch.abandon(&mut self.ledger, at);
                 watch.from = None;

@@ -138,11 +138,7 @@ fn label(label: &Label) -> Result<(), Invalid> {
 /// The limits must be possible together on an ideal board; a real one is checked with its plan.
 fn sequence(panel: &Panel) -> Result<(), Invalid> {
     let rules = Rules::new(panel, None, Stages::ALL);
-    let limits = rules.intervals.iter().map(|rule| (rule.key, &rule.limit));
-    for (key, limit) in limits.chain(rules.ramps.iter().map(|rule| (rule.key, &rule.limit))) {
-        require!(limit.allows(limit.min.0), key, "{}: min is above max; swap them", limit.symbol);
-        require!(limit.symbol.len() <= 24 && !limit.symbol.contains(char::is_control), key, "use a short symbol");
-    }
+    rules.check()?;
     Margins::find(&rules, &Ramps::default())
         .map(drop)
         .map_err(|conflict| Invalid::new(conflict.key, format!("{conflict}; check them against the datasheet")))

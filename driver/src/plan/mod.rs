@@ -71,6 +71,7 @@ impl Plan {
             }
         }
         let rules = Rules::new(panel, board.inverter.as_ref(), stages);
+        rules.check()?;
         refusals::check_ramps(&rules, &board.ramps)?;
         let margins = Margins::find(&rules, &board.ramps).map_err(|conflict| {
             let key =

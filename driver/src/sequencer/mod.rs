@@ -113,7 +113,6 @@ impl Sequencer {
             self.faults.backing_out = false;
             if let Some(plan) = self.next_plan.take() {
                 self.plan = plan;
-                self.progress.forget_deadlines();
             }
         }
         if !self.lamp_wanted && self.progress.hold_lamp(&self.plan) {

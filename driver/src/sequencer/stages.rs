@@ -151,11 +151,6 @@ impl Progress {
         }
         missed
     }
-
-    /// Drops the running maximums, whose places mean nothing in another plan.
-    pub fn forget_deadlines(&mut self) {
-        self.deadlines.clear();
-    }
 }
 
 fn without_lamp_delay(mut rule: Interval) -> Interval {

@@ -13,9 +13,11 @@ use proptest::test_runner::{Config, RngSeed};
 use tvpanel_driver::board::{Board, Settings};
 use tvpanel_driver::panel::{self, Panel};
 use tvpanel_driver::plan::Plan;
+use tvpanel_driver::sequencer::Request;
 use tvpanel_driver::units::Hertz;
 
 use self::datasheet::Sheet;
+use self::rig::Rig;
 
 pub fn panel_file(sheet: &Sheet) -> &'static str {
     panel::built_in(sheet.id).unwrap_or(include_str!("../../../tests/data/led-wxga.toml"))
@@ -26,15 +28,36 @@ pub fn panel(sheet: &Sheet) -> Panel {
 }
 
 /// The simulated board and the default settings, as `adjust` leaves them.
-pub fn try_plan(sheet: &Sheet, adjust: impl FnOnce(&mut Board, &mut Settings)) -> Result<Plan, String> {
-    let panel = panel(sheet);
-    let (mut board, mut settings) = (Board::simulated(&panel), Settings::new(&panel));
+pub fn try_plan(panel: &Panel, adjust: impl FnOnce(&mut Board, &mut Settings)) -> Result<Plan, String> {
+    let (mut board, mut settings) = (Board::simulated(panel), Settings::new(panel));
     adjust(&mut board, &mut settings);
-    Plan::new(&panel, &board, settings).map_err(|invalid| format!("{}: {invalid}", invalid.key))
+    Plan::new(panel, &board, settings).map_err(|invalid| format!("{}: {invalid}", invalid.key))
 }
 
 pub fn plan(sheet: &Sheet, adjust: impl FnOnce(&mut Board, &mut Settings)) -> Plan {
-    try_plan(sheet, adjust).unwrap()
+    try_plan(&panel(sheet), adjust).unwrap()
+}
+
+/// The sheet's panel, with `old` replaced by `new` in its file for each pair.
+#[track_caller]
+pub fn edited_panel(sheet: &Sheet, edits: &[(&str, &str)]) -> Panel {
+    let edit = |file: String, (old, new): &(&str, &str)| {
+        assert!(file.contains(old), "{old}");
+        file.replacen(old, new, 1)
+    };
+    Panel::parse(&edits.iter().fold(panel_file(sheet).into(), edit)).unwrap()
+}
+
+/// The default plan, three seconds after it was asked to power on.
+pub fn lit(sheet: &Sheet) -> Rig {
+    Rig::lit(sheet, plan(sheet, |_, _| {}))
+}
+
+/// The default plan, at the moment that it is asked to power on.
+pub fn starting(sheet: &Sheet) -> Rig {
+    let mut rig = Rig::new(sheet, plan(sheet, |_, _| {}));
+    rig.ask(Request::Power(true));
+    rig
 }
 
 pub fn ms(millis: u64) -> Duration {

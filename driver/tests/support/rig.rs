@@ -265,8 +265,13 @@ impl Rig {
     /// Kills the process, and starts another after `down_ms`.
     pub fn crash(&mut self, down_ms: u64) -> &mut Self {
         self.world.now = self.world.now + Duration::from_millis(down_ms);
+        self.restart_with(self.found())
+    }
+
+    /// Starts another process at once, which takes the hardware to be as `found` says.
+    pub fn restart_with(&mut self, found: Found) -> &mut Self {
         let power = self.sequencer.power_wanted();
-        self.sequencer = Sequencer::new(self.sequencer.plan().clone(), self.found(), self.world.now);
+        self.sequencer = Sequencer::new(self.sequencer.plan().clone(), found, self.world.now);
         self.ask(Request::Power(power))
     }
 
