@@ -2,6 +2,7 @@
 
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_channel::Sender;
 use tvpanel_driver::board::{Dimming, Ownership, Settings};
@@ -21,6 +22,10 @@ use super::worker::Worker;
 use crate::error::Result;
 use crate::linux::process::now;
 use crate::trace::Entry;
+
+/// In a power sequence the thread wakes this long before an edge and steps until it is due, so that the edge does not
+/// wait for the scheduler and cold caches. The sequencer never gives an edge early.
+const RUN_UP: Duration = Duration::from_micros(100);
 
 pub struct Engine {
     pub sequencer: Sequencer,
@@ -63,7 +68,10 @@ impl Engine {
             deadline = match (step, self.exit) {
                 (Step::Act(_), _) => Some(Instant::BOOT),
                 (Step::Wait(_), Some(exit)) if self.sequencer.is_at_rest(now()) => return exit,
-                (Step::Wait(until), _) => earliest([until, self.video.due, self.thermometer.overdue_at, feed_at]),
+                (Step::Wait(until), _) => {
+                    let run_up = if self.sequencer.is_at_rest(now()) { Duration::ZERO } else { RUN_UP };
+                    earliest([until.map(|at| at - run_up), self.video.due, self.thermometer.overdue_at, feed_at])
+                }
             };
         }
     }
@@ -107,11 +115,13 @@ impl Engine {
 
     fn act(&mut self, action: Action) {
         let (recorder, plan) = (&mut self.recorder, self.sequencer.plan());
+        let mut changes = Vec::new();
         let began = now();
-        let result = self
-            .backend
-            .perform(plan, action, &mut |signal, value| recorder.change(Change { at: now(), signal, value }));
+        let result =
+            self.backend.perform(plan, action, &mut |signal, value| changes.push(Change { at: now(), signal, value }));
         let outcome = Outcome { began, ended: now(), ok: result.is_ok() };
+        // Only now, since waking the listeners takes longer than the edge, and the next delay counts from its end.
+        changes.into_iter().for_each(|change| recorder.change(change));
         result.unwrap_or_else(log::error);
         if action.edge == Stage::Lamp.up() && plan.board().dimming == Dimming::Pwm {
             self.backend.pwm_frequency().into_iter().for_each(|hertz| recorder.record(Entry::Frequency(now(), hertz)));
