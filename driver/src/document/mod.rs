@@ -1,11 +1,15 @@
 //! Reads the TOML files that users write: keys in any letter case, errors with their line.
 
+mod nodes;
+
 use alloc::{borrow::Cow, format, string::String, string::ToString};
 use core::fmt;
 
 use serde::de::DeserializeOwned;
-use toml::de::{DeTable, DeValue, Deserializer};
+use toml::de::{DeTable, DeValue};
 use toml::Spanned;
+
+use self::nodes::Node;
 
 /// A value that was read but cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -60,15 +64,6 @@ impl FileError {
     fn at(text: &str, offset: Option<usize>, message: String) -> Self {
         Self { line: 1 + text.bytes().take(offset.unwrap_or(0)).filter(|&byte| byte == b'\n').count(), message }
     }
-
-    fn from_toml(text: &str, error: &toml::de::Error) -> Self {
-        let message = error.message();
-        let message = match message.strip_prefix("missing field ") {
-            Some(key) => format!("the key {key} is missing; add it"),
-            None => message.replacen("unknown field", "unknown key", 1),
-        };
-        Self::at(text, error.span().map(|span| span.start), message)
-    }
 }
 
 /// Deserializes `text`, which may declare any `format` up to `newest_format`.
@@ -88,14 +83,14 @@ pub fn read<T: DeserializeOwned>(text: &str, newest_format: u32) -> Result<T, Fi
         let message = format!("the file is incomplete: fill in {missing} from the datasheet, then delete this line");
         return Err(FileError::at(text, Some(draft.span().start), message));
     }
-    T::deserialize(Deserializer::from(table)).map_err(|error| FileError::from_toml(text, &error))
+    T::deserialize(Node(&DeValue::Table(table.into_inner())))
+        .map_err(|error| FileError::at(text, error.offset, error.message))
 }
 
 fn parse(text: &str) -> Result<Spanned<DeTable<'_>>, FileError> {
     let mut table = DeTable::parse(text).map_err(|error| {
-        let mut error = FileError::from_toml(text, &error);
-        error.message += "; write `key = \"value\"`, with straight quotes around words and values that have units";
-        error
+        let advice = "write `key = \"value\"`, with straight quotes around words and values that have units";
+        FileError::at(text, error.span().map(|span| span.start), format!("{}; {advice}", error.message()))
     })?;
     lower_keys(table.get_mut(), text)?;
     Ok(table)

@@ -57,7 +57,7 @@ mod tests {
             std::fs::create_dir_all(path.parent().unwrap()).unwrap();
             std::fs::write(path, text).unwrap();
         }
-        let read = |config: &str| read(classes.path(), &toml::from_str(config).unwrap());
+        let read = |config: &str| read(classes.path(), &tvpanel_driver::document::read(config, 1).unwrap());
         assert_eq!(read("hwmon = 'tmp102'\ninput = 2\noffset = '-1.5 C'"), Ok(Celsius(30_000)));
         assert!(read("thermal_zone = 'panel'").unwrap_err().message.contains("-128 °C"));
         assert!(read("hwmon = 'lm75'").unwrap_err().message.contains("no sensor called"));
