@@ -1,7 +1,7 @@
 //! Keeps the brightness and its uleds LED in step, both ways.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use async_channel::Receiver;
 use async_io::Timer;
@@ -13,6 +13,9 @@ use super::worker::Worker;
 use crate::error::Result;
 use crate::linux::uleds::Led;
 
+/// A stream of requests is shown in sysfs at most this often.
+const PACE: Duration = Duration::from_millis(20);
+
 pub fn start(link: Arc<Link>) -> Result<Worker<Status>> {
     Worker::spawn("uleds", 1, move |statuses| {
         if let Err(error) = async_io::block_on(mirror(&link, statuses)) {
@@ -23,10 +26,16 @@ pub fn start(link: Arc<Link>) -> Result<Worker<Status>> {
 
 async fn mirror(link: &Link, statuses: Receiver<Status>) -> Result<()> {
     let led = Led::register()?;
-    let (mut shown, mut refusals) = (None, 0);
+    let (mut shown, mut refusals, mut rested_at) = (None, 0, Instant::now());
     while !statuses.is_closed() {
         let level = link.level_request().level();
-        let written = if shown == Some(level) {
+        let written = if Instant::now() < rested_at {
+            let rested = async {
+                Timer::at(rested_at).await;
+                Ok(None)
+            };
+            future::or(led.changed(), rested).await?
+        } else if shown == Some(level) {
             let new_status = async {
                 statuses.recv().await.ok();
                 Ok(None)
@@ -41,7 +50,7 @@ async fn mirror(link: &Link, statuses: Receiver<Status>) -> Result<()> {
                     continue;
                 }
                 written => {
-                    shown = Some(level);
+                    (shown, rested_at) = (Some(level), Instant::now() + PACE);
                     written?
                 }
             }
