@@ -4,7 +4,7 @@ use crate::board::{Board, Chip};
 use crate::datasheet::{self, first, FIVE, VCC_RISE};
 use crate::shell::{sh, until};
 
-fn median(mut values: Vec<f64>) -> f64 {
+pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
@@ -39,10 +39,13 @@ fn vcc_to_lamp() {
 
 #[test]
 fn brightness_round_trip_and_memory() {
+    let measure = |peer| println!("\n{}", sh(&format!("systemd-run --wait --pipe -q /payload/bench {peer}")));
+    Board::new(FIVE[0], Chip::Keeps).light();
+    measure("ping");
     Board::new(FIVE[0], Chip::Keeps).set("backlight", "uleds = true").light();
     until("the LED", || std::path::Path::new("/sys/class/leds/tvpanel::backlight").exists());
     sh("systemctl start systemd-logind");
     let resident = |unit| sh(&format!("grep VmRSS /proc/$(systemctl show -P MainPID {unit})/status | tr -s '\t ' ' '"));
     println!("\nfigure: tvpaneld {}; logind {}", resident("tvpaneld"), resident("systemd-logind"));
-    println!("{}", sh("systemd-run --wait --pipe -q /payload/bench guest"));
+    measure("logind");
 }

@@ -13,10 +13,15 @@ fn ping(connection: &Connection) -> Result {
     Ok(())
 }
 
+pub fn beside_ping(connection: &Connection, rounds: u32) -> Result {
+    let [set, ping] = race(rounds, [&|round| set_brightness(connection, round % 1000), &|_| ping(connection)])?;
+    println!("figure: Set {set:.3} ms, Ping {ping:.3} ms: {:.2}x", set / ping);
+    Ok(())
+}
+
 pub fn round_trips(rig: &Rig) -> Result {
     let (_daemon, connection) = (rig.light("v315h1-l02")?, rig.connect()?);
-    let [set, ping] = race(20_000, [&|round| set_brightness(&connection, round % 1000), &|_| ping(&connection)])?;
-    println!("figure: Set {set:.4} ms, Ping {ping:.4} ms: {:.2}x", set / ping);
+    beside_ping(&connection, 20_000)?;
     let [ours, theirs] = race(
         300,
         [&|round| rig.run(&format!("tvpanelctl set {round}")), &|round| {
@@ -73,8 +78,7 @@ pub fn beside_logind() -> Result {
         connection.call_method(LOGIND, &path, Some("org.freedesktop.login1.Session"), "SetBrightness", &light)?;
         Ok(())
     };
-    let [set, ping, logind] =
-        race(300, [&|round| set_brightness(&connection, round), &|_| ping(&connection), &through_logind])?;
-    println!("figure: Set {set:.2} ms, Ping {ping:.2} ms, logind {logind:.2} ms: {:.1}x faster", logind / set);
+    let [set, logind] = race(1000, [&|round| set_brightness(&connection, round), &through_logind])?;
+    println!("figure: Set {set:.2} ms, logind {logind:.2} ms: {:.1}x faster", logind / set);
     Ok(())
 }

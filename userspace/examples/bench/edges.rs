@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
 
-use crate::rig::{now, percentile, race, set_brightness, until, Rig};
+use crate::rig::{now, percentile, race, set_brightness, until, Process, Rig};
 use crate::Result;
 
 /// The datasheets' least time from VCC on to lamp on, with the simulated board's 2 ms rise.
@@ -26,7 +26,7 @@ pub fn first_edge(rig: &Rig) -> Result {
     let mut times = Vec::new();
     for _ in 0..50 {
         std::fs::remove_file(rig.folder.path().join("trace")).ok();
-        let (start, _daemon) = (now(), rig.start("v315h1-l02")?);
+        let (start, _daemon) = (now(), Process(rig.daemon("v315h1-l02").spawn()?));
         std::thread::sleep(Duration::from_millis(20));
         until(|| rig.times("vcc", true).is_ok_and(|times| !times.is_empty()))?;
         times.push(rig.times("vcc", true)?[0] - start);
@@ -60,6 +60,7 @@ fn bare_timer(stop: &AtomicBool) -> Result<Vec<f64>> {
 /// A panel with short delays is cycled, to give many edges whose planned time is known: each minimum plus 1 ms.
 pub fn lateness(rig: &Rig) -> Result {
     let quick = include_str!("../../../tests/data/led-wxga.toml")
+        .replace("\"250 ms\"", "\"160 ms\"")
         .replace("\"150 ms\"", "\"20 ms\"")
         .replace("\"1 s\"", "\"1 ms\"");
     std::fs::write(rig.folder.path().join("quick.toml"), quick)?;
@@ -80,7 +81,7 @@ pub fn lateness(rig: &Rig) -> Result {
         }
         let timer = threads.spawn(|| bare_timer(&stop));
         let cycled =
-            (0..200).try_for_each(|_| rig.run("tvpanelctl off --wait").and_then(|()| rig.run("tvpanelctl on --wait")));
+            (0..500).try_for_each(|_| rig.run("tvpanelctl off --wait").and_then(|()| rig.run("tvpanelctl on --wait")));
         stop.store(true, Ordering::Relaxed);
         cycled.and(timer.join().map_err(|_| "the timer's thread failed")?)
     })?;
@@ -88,7 +89,7 @@ pub fn lateness(rig: &Rig) -> Result {
     let mut late = Vec::new();
     for (from, to, rising, planned) in [
         ("vcc", "video", true, 23.0),
-        ("video", "blon", true, 251.0),
+        ("video", "blon", true, 161.0),
         ("blon", "video", false, 21.0),
         ("video", "vcc", false, 11.0),
     ] {
@@ -99,7 +100,13 @@ pub fn lateness(rig: &Rig) -> Result {
                 .filter_map(|at| Some(at - earlier.iter().rfind(|&before| before < at)? - planned)),
         );
     }
-    let (count, ours, bare) = (late.len(), percentile(late, 99), percentile(timer, 99));
-    println!("figure: lateness p99 over {count} edges {ours:.3} ms, bare timer {bare:.3} ms: {:.2}x", ours / bare);
+    for percent in [50, 99] {
+        let [ours, bare] = [&late, &timer].map(|times| percentile(times.clone(), percent));
+        println!(
+            "figure: lateness p{percent} of {} edges {ours:.3} ms, bare timer {bare:.3} ms: {:.2}x",
+            late.len(),
+            ours / bare
+        );
+    }
     Ok(())
 }

@@ -8,7 +8,9 @@ use crate::rig::{now, set_brightness, until, Process, Rig, BACKLIGHT, NAME, OBJE
 use crate::Result;
 
 const CLIENTS: u32 = 50;
-const CALLS_EACH: u32 = 20_000;
+/// The daemon is weighed after each round, so that a leak shows as a slope.
+const ROUNDS: u32 = 10;
+const CALLS_EACH: u32 = 2000;
 const LAST_LEVEL: u32 = 123;
 
 /// Sends its calls and never reads a reply: nothing ever runs this connection's reader.
@@ -48,19 +50,23 @@ fn flood(rig: &Rig, calls: u32) -> Result {
     })
 }
 
-/// Resident KiB, and open descriptors.
-fn footprint(daemon: &Process) -> Result<(u64, usize)> {
-    Ok((daemon.figure("VmRSS", false)?, std::fs::read_dir(format!("/proc/{}/fd", daemon.0.id()))?.count()))
+/// glibc keeps a few freed blocks of each size for each thread. That cache fills slowly, and looks like a leak.
+pub fn run(rig: &Rig) -> Result {
+    ["", "glibc.malloc.tcache_count=0"].into_iter().try_for_each(|tunables| run_with(rig, tunables))
 }
 
-pub fn run(rig: &Rig) -> Result {
-    let daemon = rig.light("v470h1-l07 --state-dir state")?;
-    // So that queues and buffers have reached their size before the first reading.
-    flood(rig, CALLS_EACH / 10)?;
-    let (before, start) = (footprint(&daemon)?, now());
-    flood(rig, CALLS_EACH)?;
+fn run_with(rig: &Rig, tunables: &str) -> Result {
+    println!("with GLIBC_TUNABLES={tunables}");
+    let daemon = Process(rig.daemon("v470h1-l07 --state-dir state").env("GLIBC_TUNABLES", tunables).spawn()?);
+    rig.until_lit()?;
+    let (start, mut memory, mut descriptors) = (now(), Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        flood(rig, CALLS_EACH)?;
+        memory.push((daemon.figure("RssAnon", false)?, daemon.figure("VmRSS", false)?));
+        descriptors.push(std::fs::read_dir(format!("/proc/{}/fd", daemon.0.id()))?.count());
+    }
     set_brightness(&rig.connect()?, LAST_LEVEL)?;
-    let (after, seconds) = (footprint(&daemon)?, (now() - start) / 1e3);
+    let seconds = (now() - start) / 1e3;
     let last_wins = until(|| {
         let status = rig.command("tvpanelctl --json status").stdout(std::process::Stdio::piped()).output();
         status.is_ok_and(|status| {
@@ -69,11 +75,12 @@ pub fn run(rig: &Rig) -> Result {
     });
     drop(daemon);
     println!(
-        "figure: {} calls in {seconds:.0} s; strikes {}; (KiB, descriptors) {before:?} then {after:?}; last value wins: {}; a limit broken: {}",
-        CLIENTS * CALLS_EACH,
+        "figure: {} calls in {seconds:.0} s; strikes {}; last value wins: {}; a limit broken: {}",
+        ROUNDS * CLIENTS * CALLS_EACH,
         rig.times("blon", true)?.len(),
         last_wins.is_ok(),
         rig.run("tvpanelctl verify v470h1-l07 trace").is_err()
     );
+    println!("figure: after each round, (anonymous, all resident) KiB {memory:?}; descriptors {descriptors:?}");
     Ok(())
 }

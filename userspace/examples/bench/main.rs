@@ -1,7 +1,11 @@
 //! Measures the daemon and the client beside their peers, and prints the figures. `tests/bench` runs this.
 //!
-//! `bench host FOLDER` and `bench load FOLDER` use the programs in FOLDER, on the simulator and a private bus.
-//! `bench guest` runs in the QEMU guest, beside logind.
+//! `bench host FOLDER [PART...]` uses the programs in FOLDER, on the simulator and a private bus.
+//! `bench ping` and `bench logind` run in the QEMU guest, on the installed service.
+
+#[allow(dead_code)]
+#[path = "../../../tests/expect.rs"]
+mod expect;
 
 mod calls;
 mod captures;
@@ -11,22 +15,35 @@ mod rig;
 
 use std::error::Error;
 
+use self::rig::Rig;
+
 type Result<T = ()> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
+
+type Measure = fn(&Rig) -> Result;
+
+const PARTS: [(&str, Measure); 7] = [
+    ("lamp", edges::vcc_to_lamp),
+    ("start", edges::first_edge),
+    ("calls", calls::round_trips),
+    ("lateness", edges::lateness),
+    ("idle", calls::idle),
+    ("verify", captures::verify),
+    ("load", load::run),
+];
 
 fn main() -> Result {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["guest"] => calls::beside_logind(),
-        ["load", programs] => load::run(&rig::Rig::new(programs)?),
-        ["host", programs] => {
-            let rig = rig::Rig::new(programs)?;
-            edges::vcc_to_lamp(&rig)?;
-            edges::first_edge(&rig)?;
-            calls::round_trips(&rig)?;
-            edges::lateness(&rig)?;
-            calls::idle(&rig)?;
-            captures::verify(&rig)
+        ["ping"] => calls::beside_ping(&zbus::blocking::Connection::system()?, 1000),
+        ["logind"] => calls::beside_logind(),
+        ["host", programs, names @ ..] if names.iter().all(|name| PARTS.iter().any(|part| part.0 == *name)) => {
+            let mut chosen = PARTS.iter().filter(|part| names.is_empty() || names.contains(&part.0));
+            chosen.try_for_each(|(_, measure)| measure(&Rig::new(programs)?))
         }
-        _ => Err("usage: bench host FOLDER | bench load FOLDER | bench guest".into()),
+        _ => Err(format!(
+            "usage: bench ping | bench logind | bench host FOLDER [PART...], of {:?}",
+            PARTS.map(|part| part.0)
+        )
+        .into()),
     }
 }

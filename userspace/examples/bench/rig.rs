@@ -3,13 +3,14 @@
 use std::fs;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use nix::sys::signal::{kill, Signal};
 use nix::unistd::Pid;
 use zbus::blocking::{connection::Builder, Connection};
 use zbus::zvariant::Value;
 
+use crate::expect::comes_true;
 use crate::Result;
 
 pub const NAME: &str = "io.tvpanel1";
@@ -82,14 +83,17 @@ impl Rig {
         self.command(line).status()?.success().then_some(()).ok_or_else(|| format!("{line} failed").into())
     }
 
-    pub fn start(&self, panel: &str) -> Result<Process> {
-        Ok(Process(self.command(&format!("tvpaneld --simulate {panel} --bus session --trace trace")).spawn()?))
+    pub fn daemon(&self, panel: &str) -> Command {
+        self.command(&format!("tvpaneld --simulate {panel} --bus session --trace trace"))
+    }
+
+    pub fn until_lit(&self) -> Result {
+        until(|| self.run("tvpanelctl on --wait").is_ok())
     }
 
     pub fn light(&self, panel: &str) -> Result<Process> {
-        let daemon = self.start(panel)?;
-        until(|| self.run("tvpanelctl on --wait").is_ok())?;
-        Ok(daemon)
+        let daemon = Process(self.daemon(panel).spawn()?);
+        self.until_lit().map(|()| daemon)
     }
 
     pub fn connect(&self) -> Result<Connection> {
@@ -116,15 +120,8 @@ pub fn set_brightness(connection: &Connection, level: u32) -> Result {
     Ok(())
 }
 
-pub fn until(mut holds: impl FnMut() -> bool) -> Result {
-    let start = Instant::now();
-    while !holds() {
-        if start.elapsed() > Duration::from_secs(30) {
-            return Err("waited in vain".into());
-        }
-        std::thread::sleep(Duration::from_millis(10));
-    }
-    Ok(())
+pub fn until(holds: impl FnMut() -> bool) -> Result {
+    comes_true(10, holds).then_some(()).ok_or("waited in vain".into())
 }
 
 /// CLOCK_MONOTONIC in milliseconds, as in a trace.
