@@ -3,8 +3,7 @@
 mod support;
 
 use support::datasheet::{self, cycle_and_its_faults, Edge, Sheet, FIVE, LC470WUF, V315H1, V420H1, V470H1};
-use support::{hz, panel};
-use tvpanel_driver::board::Ramps;
+use support::{hz, panel, plan};
 use tvpanel_driver::check::{Amount, Checker, Finding, Recording, Verdict};
 use tvpanel_driver::signal::{Change, Signal};
 use tvpanel_driver::units::{Duty, Instant};
@@ -15,8 +14,7 @@ fn at(millis: f64) -> Instant {
 
 fn check_with(sheet: &Sheet, edges: &[Edge], adjust: impl FnOnce(&mut Recording)) -> Checker {
     let panel = panel(sheet);
-    let mut recording =
-        Recording { signals: Signal::all(&panel).collect(), ramps: Some(Ramps::SIMULATED), inverter: None };
+    let mut recording = Recording::of(&plan(sheet, |_, _| {}));
     adjust(&mut recording);
     let mut checker = Checker::new(&panel, &recording);
     for &(time, name, value) in edges {

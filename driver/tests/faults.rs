@@ -120,3 +120,11 @@ fn lost_video_misses_t6_only_within_100_ms_of_the_lamp() {
         assert_eq!((reported, rig.violations().len()), (missed, missed.into()));
     }
 }
+
+#[test]
+fn no_start_begins_until_a_stuck_inverter_has_been_tried_again() {
+    let mut rig = lit(&V315H1);
+    (rig.world.jammed, rig.world.prepared) = (Some("vbl"), None);
+    rig.ask(Request::Power(false)).run(5000).ask(Request::ClearFault).ask(Request::Power(true)).run(5000);
+    assert_eq!((rig.sequencer.fault(), rig.world.prepared), (Some(Fault::Stuck(Stage::Vbl.down())), None));
+}

@@ -151,7 +151,10 @@ fn a_start_is_starting_and_not_at_rest_until_its_last_edge() {
     for (lamp, last) in [(true, "blon"), (false, "video")] {
         let mut rig = starting(&V315H1);
         rig.ask(Request::Lamp(lamp));
-        while rig.world.level(last) == 0.0 {
+        for _ in 0..100 {
+            if rig.world.level(last) > 0.0 {
+                break;
+            }
             assert!(!rig.sequencer.is_at_rest(rig.world.now));
             if let Step::Wait(until) = rig.step() {
                 rig.world.now = until.unwrap();
@@ -170,11 +173,11 @@ fn a_start_waits_for_the_inverter_before_vcc_and_not_after_it() {
     rig.ask(Request::Power(false)).run(200).ask(Request::Power(true)).run(5000).assert_legal();
     assert_eq!(rig.order(mark)[..6], ["blon", "pwm", "video", "vcc", "vbl", "vcc"]);
 
-    // Here the PWM starts just before video, and is still on its way down when video is due.
-    let narrow = edited_panel(&V420H1, &[("\"T2\", min = \"0 ms\"", "\"T2\", min = \"35 ms\"")]);
+    // Here the inverter starts before video, and is half way down again when video is due.
+    let narrow = edited_panel(&V420H1, &[("\"T2\", min = \"0 ms\"", "\"T2\", min = \"42 ms\"")]);
     let mut rig = Rig::new(&V420H1, try_plan(&narrow, |_, _| {}).unwrap());
     rig.ask(Request::Power(true)).run(38).ask(Request::Lamp(false)).run(100);
-    assert_eq!(rig.order(0), ["vcc", "vbl", "sel", "pwm", "video", "pwm", "sel", "vbl"]);
+    assert_eq!(rig.order(0), ["vcc", "vbl", "sel", "pwm", "pwm", "video", "sel", "vbl"]);
 }
 
 #[test]
