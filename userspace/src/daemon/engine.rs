@@ -65,14 +65,13 @@ impl Engine {
                 self.notifier.alive();
                 feed_at = Some(now() + interval);
             }
-            deadline = match (step, self.exit) {
+            let due = match (step, self.exit) {
                 (Step::Act(_), _) => Some(Instant::BOOT),
-                (Step::Wait(_), Some(exit)) if self.sequencer.is_at_rest(now()) => return exit,
-                (Step::Wait(until), _) => {
-                    let run_up = if self.sequencer.is_at_rest(now()) { Duration::ZERO } else { RUN_UP };
-                    earliest([until.map(|at| at - run_up), self.video.due, self.thermometer.overdue_at, feed_at])
-                }
+                (Step::Wait(until), _) if !self.sequencer.is_at_rest(now()) => until.map(|at| at - RUN_UP),
+                (Step::Wait(_), Some(exit)) => return exit,
+                (Step::Wait(until), None) => until,
             };
+            deadline = earliest([due, self.video.due, self.thermometer.overdue_at, feed_at]);
         }
     }
 
