@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use support::datasheet::{Sheet, LC470WUF, SIX};
 use support::rig::Rig;
 use support::{hz, plan, seeded};
-use tvpanel_driver::board::{Ramps, Settings};
+use tvpanel_driver::board::Settings;
 use tvpanel_driver::check::{Checker, Recording, Verdict};
 use tvpanel_driver::sequencer::{Event, Request, State};
 use tvpanel_driver::signal::{Change, Signal};
@@ -75,8 +75,7 @@ fn assert_passes_both_judges(rig: &Rig) {
     assert!(rig.is_dark() && matches!(rig.sequencer.state(), State::Off | State::Fault));
     assert!(!rig.events.iter().any(|event| matches!(event, Event::Missed(_))), "{:?}", rig.events);
     let panel = rig.sequencer.plan().panel();
-    let recording = Recording { signals: Signal::all(panel).collect(), ramps: Some(Ramps::SIMULATED), inverter: None };
-    let mut checker = Checker::new(panel, &recording);
+    let mut checker = Checker::new(panel, &Recording::of(rig.sequencer.plan()));
     for &(at, name, value) in &rig.world.edges {
         let at = Instant::from_micros((at * 1e3).round() as u64);
         checker.feed(Change { at, signal: Signal::named(panel, name).unwrap(), value: Duty::from_f64(value) });

@@ -4,7 +4,7 @@ mod support;
 
 use support::datasheet::{LED_WXGA, SIX, V315H1, V420H1};
 use support::rig::Rig;
-use support::{lit, plan, starting};
+use support::{lit, plan, shared_plan, starting};
 use tvpanel_driver::board::{Dimming, Ownership};
 use tvpanel_driver::sequencer::{Event, Found, Request, State, Step, VideoStatus};
 use tvpanel_driver::units::{Duty, Volts};
@@ -92,8 +92,7 @@ fn our_own_video_behind_a_closed_gate_is_stopped() {
 
 #[test]
 fn a_compositors_panel_stays_lit_while_its_rate_is_measured_anew() {
-    let mut rig =
-        Rig::lit(&V315H1, plan(&V315H1, |board, _| (board.ownership, board.has_gate) = (Ownership::Shared, true)));
+    let mut rig = Rig::lit(&V315H1, shared_plan(&V315H1));
     let edges = rig.world.edges.len();
     rig.world.quality = Some(VideoStatus::Measuring);
     assert_eq!((rig.crash(100).run(200).world.edges.len(), rig.sequencer.state()), (edges, State::On));

@@ -4,8 +4,8 @@ mod support;
 
 use support::datasheet::{first, FIVE, LC470WUF, SIX, V315H1, V420H1, V470H1};
 use support::rig::{Rig, Trouble};
-use support::{edited_panel, hz, lit, ms, plan, starting, try_plan};
-use tvpanel_driver::board::{Ownership, Settings};
+use support::{edited_panel, hz, lit, ms, plan, shared_plan, starting, try_plan};
+use tvpanel_driver::board::Settings;
 use tvpanel_driver::panel::Mapping;
 use tvpanel_driver::sequencer::{Event, Request, State, Step, VideoStatus};
 use tvpanel_driver::units::Instant;
@@ -104,8 +104,7 @@ fn the_lamps_delay_counts_from_the_end_of_a_slow_modeset() {
 
 #[test]
 fn in_shared_ownership_the_lamp_follows_the_compositor() {
-    let mut rig =
-        Rig::lit(&V315H1, plan(&V315H1, |board, _| (board.ownership, board.has_gate) = (Ownership::Shared, true)));
+    let mut rig = Rig::lit(&V315H1, shared_plan(&V315H1));
     for _ in 0..5 {
         rig.compositor(false);
         assert_eq!(rig.run(0).world.level("blon"), 0.0);
@@ -182,8 +181,7 @@ fn a_start_waits_for_the_inverter_before_vcc_and_not_after_it() {
 
 #[test]
 fn a_compositors_video_is_never_touched_and_starts_nothing_until_it_is_proven() {
-    let mut rig =
-        Rig::new(&V315H1, plan(&V315H1, |board, _| (board.ownership, board.has_gate) = (Ownership::Shared, true)));
+    let mut rig = Rig::new(&V315H1, shared_plan(&V315H1));
     rig.world.quality = Some(VideoStatus::Measuring);
     assert_eq!(rig.ask(Request::Power(true)).run(5000).world.edges, []);
     rig.world.quality = None;

@@ -10,7 +10,7 @@ pub mod rig;
 use std::time::Duration;
 
 use proptest::test_runner::{Config, RngSeed};
-use tvpanel_driver::board::{Board, Settings};
+use tvpanel_driver::board::{Board, Ownership, Settings};
 use tvpanel_driver::panel::{self, Panel};
 use tvpanel_driver::plan::Plan;
 use tvpanel_driver::sequencer::Request;
@@ -58,6 +58,11 @@ pub fn starting(sheet: &Sheet) -> Rig {
     let mut rig = Rig::new(sheet, plan(sheet, |_, _| {}));
     rig.ask(Request::Power(true));
     rig
+}
+
+/// The default plan, following a compositor through a gate.
+pub fn shared_plan(sheet: &Sheet) -> Plan {
+    plan(sheet, |board, _| (board.ownership, board.has_gate) = (Ownership::Shared, true))
 }
 
 pub fn ms(millis: u64) -> Duration {
