@@ -1,6 +1,6 @@
 //! A million brightness calls from fifty clients, during power cycles.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
 use zbus::Message;
 
@@ -8,16 +8,23 @@ use crate::rig::{now, set_brightness, until, Process, Rig, BACKLIGHT, NAME, OBJE
 use crate::Result;
 
 const CLIENTS: u32 = 50;
-/// The daemon is weighed after each round, so that a leak shows as a slope.
-const ROUNDS: u32 = 10;
-const CALLS_EACH: u32 = 2000;
+const CALLS_EACH: u32 = 20_000;
+/// The daemon is weighed about this often, in calls, so that a leak shows as a slope.
+const WEIGHING: u32 = 100_000;
 const LAST_LEVEL: u32 = 123;
 
+/// The round of each of one client's calls, which are counted in `made`.
+fn rounds(made: &AtomicU32) -> impl Iterator<Item = u32> + '_ {
+    (0..CALLS_EACH).inspect(|_| {
+        made.fetch_add(1, Ordering::Relaxed);
+    })
+}
+
 /// Sends its calls and never reads a reply: nothing ever runs this connection's reader.
-fn deaf_client(rig: &Rig, calls: u32) -> Result {
+fn deaf_client(rig: &Rig, made: &AtomicU32) -> Result {
     async_io::block_on(async {
         let connection = zbus::connection::Builder::address(&*rig.address)?.internal_executor(false).build().await?;
-        for round in 0..calls {
+        for round in rounds(made) {
             let call = Message::method_call(OBJECT, "SetBrightness")?.destination(NAME)?.interface(BACKLIGHT)?;
             connection.send(&call.build(&(round % 1000, round % 300))?).await?;
         }
@@ -25,19 +32,34 @@ fn deaf_client(rig: &Rig, calls: u32) -> Result {
     })
 }
 
-fn flood(rig: &Rig, calls: u32) -> Result {
-    let done = AtomicBool::new(false);
+fn weigh(daemon: &Process, calls: u32) -> Result {
+    let (anonymous, resident) = (daemon.figure("RssAnon", false)?, daemon.figure("VmRSS", false)?);
+    let descriptors = std::fs::read_dir(format!("/proc/{}/fd", daemon.0.id()))?.count();
+    println!(
+        "figure: after {calls} calls, {anonymous} KiB anonymous of {resident} resident; {descriptors} descriptors"
+    );
+    Ok(())
+}
+
+fn flood(rig: &Rig, daemon: &Process) -> Result {
+    let (done, made) = (AtomicBool::new(false), AtomicU32::new(0));
     std::thread::scope(|threads| {
         let cycler = threads.spawn(|| -> Result {
+            let mut weighings = 0;
             while !done.load(Ordering::Relaxed) {
                 rig.run("tvpanelctl off --wait").and_then(|()| rig.run("tvpanelctl on --wait"))?;
+                let calls = made.load(Ordering::Relaxed);
+                if calls / WEIGHING > weighings {
+                    weighings = calls / WEIGHING;
+                    weigh(daemon, calls)?;
+                }
             }
             Ok(())
         });
         let client = |index: u32| match index % 10 {
-            0 => deaf_client(rig, calls),
+            0 => deaf_client(rig, &made),
             _ => rig.connect().and_then(|connection| {
-                (0..calls).try_for_each(|round| set_brightness(&connection, (round * index) % 1001))
+                rounds(&made).try_for_each(|round| set_brightness(&connection, (round * index) % 1001))
             }),
         };
         let clients: Vec<_> = (0..CLIENTS).map(|index| threads.spawn(move || client(index))).collect();
@@ -59,12 +81,8 @@ fn run_with(rig: &Rig, tunables: &str) -> Result {
     println!("with GLIBC_TUNABLES={tunables}");
     let daemon = Process(rig.daemon("v470h1-l07 --state-dir state").env("GLIBC_TUNABLES", tunables).spawn()?);
     rig.until_lit()?;
-    let (start, mut memory, mut descriptors) = (now(), Vec::new(), Vec::new());
-    for _ in 0..ROUNDS {
-        flood(rig, CALLS_EACH)?;
-        memory.push((daemon.figure("RssAnon", false)?, daemon.figure("VmRSS", false)?));
-        descriptors.push(std::fs::read_dir(format!("/proc/{}/fd", daemon.0.id()))?.count());
-    }
+    let start = now();
+    flood(rig, &daemon)?;
     set_brightness(&rig.connect()?, LAST_LEVEL)?;
     let seconds = (now() - start) / 1e3;
     let last_wins = until(|| {
@@ -76,11 +94,10 @@ fn run_with(rig: &Rig, tunables: &str) -> Result {
     drop(daemon);
     println!(
         "figure: {} calls in {seconds:.0} s; strikes {}; last value wins: {}; a limit broken: {}",
-        ROUNDS * CLIENTS * CALLS_EACH,
+        CLIENTS * CALLS_EACH,
         rig.times("blon", true)?.len(),
         last_wins.is_ok(),
         rig.run("tvpanelctl verify v470h1-l07 trace").is_err()
     );
-    println!("figure: after each round, (anonymous, all resident) KiB {memory:?}; descriptors {descriptors:?}");
     Ok(())
 }
